@@ -79,7 +79,7 @@ def run_cycle(snapshot: Snapshot, now: Instant, state: ControllerState) -> Decis
     optimiser = state.optimiser
     request = optimiser.update(values, now, season, state.orders) if optimiser else None
 
-    source, wanted = _proposal(state, season, values, elapsed_s)
+    source, wanted = _proposal(state, season, values, elapsed_s, now.utc)
     if state.easing:
         state.easing.watch(values, elapsed_s)
         wanted = state.easing.eased(wanted) if source == "optimiser" else wanted
@@ -100,24 +100,32 @@ def run_cycle(snapshot: Snapshot, now: Instant, state: ControllerState) -> Decis
 
 
 def _proposal(
-    state: ControllerState, season: Season, values: Mapping[str, float], elapsed_s: float
+    state: ControllerState,
+    season: Season,
+    values: Mapping[str, float],
+    elapsed_s: float,
+    utc: float,
 ) -> tuple[str, Mapping[str, float]]:
     optimiser = state.optimiser
     if state.orders.mode is Mode.MANUAL:
         if state.held is None:
             # Where the applied value cannot be read, resting might stop a pump that runs.
-            ruled = _by_the_rules(state, season, values, elapsed_s)
+            ruled = _by_the_rules(state, season, values, elapsed_s, utc)
             commands = state.plant.model().commands
             state.held = {c.name: values.get(c.name, ruled.get(c.name, c.rest)) for c in commands}
         return "operator", state.held
     state.held = None
     if optimiser and optimiser.commands is not None and state.orders.strategy is Strategy.OPTIMISER:
         return "optimiser", optimiser.commands
-    return "rules", _by_the_rules(state, season, values, elapsed_s)
+    return "rules", _by_the_rules(state, season, values, elapsed_s, utc)
 
 
 def _by_the_rules(
-    state: ControllerState, season: Season, values: Mapping[str, float], elapsed_s: float
+    state: ControllerState,
+    season: Season,
+    values: Mapping[str, float],
+    elapsed_s: float,
+    utc: float,
 ) -> Mapping[str, float]:
     model, optimiser = state.plant.model(), state.optimiser
     # The rules may lean on an estimate where a sensor is lost. Interlocks never do.
@@ -125,7 +133,7 @@ def _by_the_rules(
     if optimiser and optimiser.estimate:
         known.update(zip(model.output_index, optimiser.estimate.outputs.tolist(), strict=True))
     known.update(values)
-    return state.plant.rules(season, known, elapsed_s, state.orders.rule_settings)
+    return state.plant.rules(season, known, elapsed_s, state.orders.rule_settings, utc)
 
 
 def _achieved(state: ControllerState, source: str, refusal: str | None) -> tuple[Mode, str]:

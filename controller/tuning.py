@@ -10,6 +10,8 @@ from plants.settings import Settings
 class Tuning(Settings):
     poll_s: float = Field(default=1.0, ge=0.1, le=60)
     """between polls; interlocks run at each"""
+    simulated_poll_s: float = Field(default=30.0, ge=1, le=900)
+    """between polls in `simulate` and `compare`"""
     sample_s: float = Field(default=60.0, ge=1, le=3600)
     """between steps of the filter and the tracking MPC"""
     gate: float = Field(default=5.0, ge=2)
@@ -20,8 +22,10 @@ class Tuning(Settings):
     """most states that the tracking MPC's model keeps"""
     move_weight: float = Field(default=100.0, gt=0)
     """more makes the tracking MPC calmer"""
-    planner: Literal["dynamic", "hybrid", "steady"] = "dynamic"
-    """or "hybrid", or "steady"; a plant with no options for the first two gets the last"""
+    planner: Literal["dynamic", "hybrid", "steady", "convex", "nonlinear"] = "dynamic"
+    """dynamic, hybrid, steady, convex or nonlinear; not every plant suits each"""
+    convex_objective: Literal["piecewise", "linear", "quadratic", "blended"] = "piecewise"
+    """of the convex planner: piecewise, linear, quadratic or blended"""
     replan_s: float = Field(default=3600.0, ge=60)
     """between plans made afresh"""
     review_s: float = Field(default=300.0, ge=60)
@@ -30,6 +34,14 @@ class Tuning(Settings):
     """that the economic planners look ahead"""
     plan_step_s: float = Field(default=900.0, ge=300, le=7200)
     """of one step of an economic plan"""
+    near_s: float = Field(default=4 * 3600.0, ge=0)
+    """for which the convex and nonlinear planners take such steps"""
+    far_step_s: float = Field(default=3600.0, ge=300, le=6 * 3600)
+    """of their steps after that"""
+    collocation: int = Field(default=2, ge=1, le=3)
+    """points in a step at which the nonlinear planner meets the model's equations"""
+    end_worth: float = Field(default=1.0, ge=0, le=2)
+    """share of its usual worth at which those two count the heat left at the horizon"""
     limit_cost: float = Field(default=20.0, gt=0)
     """kWh that a plan would pay to avoid passing a limit by 1 K for an hour"""
     start_cost: float = Field(default=0.1, ge=0)

@@ -7,7 +7,7 @@ from dataclasses import replace
 import casadi as ca
 
 from plants.expressions import Expr
-from plants.model import Model, Resolution, State
+from plants.model import ConvexPower, Model, Resolution, State
 from plants.signals import Command, Input, Sensor, Signal, Unknown
 from plants.units import KILOWATT
 
@@ -28,6 +28,8 @@ class ModelBuilder:
         self._outputs: dict[str, tuple[Signal, Expr]] = {}
         self._heat_flows: list[Expr] = []
         self._purchases: list[str] = []
+        self._constraints: list[Expr] = []
+        self._convex: list[ConvexPower] = []
 
     @property
     def lumped(self) -> bool:
@@ -93,6 +95,17 @@ class ModelBuilder:
         self.power(carrier, f"Bought {carrier}", watts)
         self._purchases.append(carrier)
 
+    def constraint(self, excess: Expr) -> None:
+        """Something that plans keep at or below zero, such as output less capacity.
+
+        Scale it so that 1 is a lot. Resting commands must always meet it. It lets the lumped
+        model leave out a saturation, whose kink would hinder a solver.
+        """
+        self._constraints.append(excess)
+
+    def convex(self, power: ConvexPower) -> None:
+        self._convex.append(power)
+
     def finish(self) -> Model:
         states = self._states_with_lumped_capacity()
         disturbances = [symbol for _, symbol in (*self._inputs, *self._unknowns)]
@@ -112,6 +125,8 @@ class ModelBuilder:
             latch_shares=_column(share for _, _, share in self._latches),
             heat_flows=_column(self._heat_flows),
             purchases=tuple(self._purchases),
+            constraints=_column(self._constraints),
+            convex=tuple(self._convex),
         )
 
     def _states_with_lumped_capacity(self) -> list[State]:

@@ -1,5 +1,6 @@
 """Discrete-time forms of a model, and a cheap way to call them."""
 
+import math
 from collections.abc import Callable
 
 import casadi as ca
@@ -12,11 +13,13 @@ from plants.model import Array, Model
 def fastest_rate(model: Model) -> float:
     """The inverse of the shortest time constant of any single state, in 1/s.
 
-    It is taken with every command at its top, where flows are largest.
+    It is taken with every command and bounded unknown at its top, where flows are largest.
     """
     diagonal = model.function(ca.diag(ca.jacobian(model.rates, model.x)))
     u = [command.high for command in model.commands]
-    rates = diagonal(model.state_vector({}), u, model.disturbance_vector({}))
+    tops = {unknown.name: unknown.high for unknown in model.unknowns if unknown.high < math.inf}
+    x = model.state_vector({})
+    rates = [diagonal(x, u, model.disturbance_vector(d)) for d in ({}, tops)]
     return float(np.abs(np.array(rates)).max())
 
 

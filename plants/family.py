@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from importlib.resources.abc import Traversable
-from typing import Generic, TypeVar
+from typing import Any, Generic, Literal, TypeVar
 
 from plants.model import Array, Model, Resolution
 from plants.schematic import Schematic
@@ -14,7 +14,10 @@ P = TypeVar("P", bound=Settings)
 R = TypeVar("R", bound=Settings)
 
 Sky = Mapping[str, Array]
-"""Weather over time by pvlib's names: dni, ghi, dhi, temp_air, wind_speed, zenith, azimuth."""
+"""Weather over time by pvlib's names: dni, ghi, dhi, temp_air, wind_speed, zenith, azimuth.
+
+`clock` is the site's local time, in seconds since a midnight on Thursday 1 January 1970.
+"""
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,6 +29,10 @@ class Situation:
     """Measurements, and the commands that are applied now."""
     elapsed_s: float
     """Since the rules last ran."""
+    clock: float = math.nan
+    """As in `Sky`."""
+    parameters: Any = None
+    """The plant's."""
 
 
 @dataclass(frozen=True)
@@ -105,14 +112,32 @@ class SteadyOption:
 
 
 @dataclass(frozen=True)
+class Chore:
+    """Something that must be done now and then, and that a plan puts where it is cheapest.
+
+    Planners only choose the time. An interlock on `timer` makes sure that it is never missed.
+    """
+
+    description: str
+    """A noun, such as "disinfection"."""
+    timer: str
+    """The sensor that counts the seconds since it was last done."""
+    due_s: float
+    """The reading of `timer` by which a plan has it done."""
+    at_least: Mapping[str, float]
+    """It is done once these outputs have stayed at their numbers for `hold_s`."""
+    hold_s: float
+
+
+@dataclass(frozen=True)
 class Season:
     """One way of running the plant. Most plants have only one."""
 
     name: str
     stores: tuple[Store, ...]
-    moves: tuple[Move, ...]
-    tracked: tuple[Tracked, ...]
-    steady_options: tuple[SteadyOption, ...]
+    moves: tuple[Move, ...] = ()
+    tracked: tuple[Tracked, ...] = ()
+    steady_options: tuple[SteadyOption, ...] = ()
     options: tuple[tuple[Option, ...], ...] = ()
     """Groups, from each of which a plan takes one option at a time. The first is doing nothing."""
     steady_cost: str | None = None
@@ -122,6 +147,7 @@ class Season:
     begins_below: float | None = None
     """°C of running mean air temperature."""
     begins_above: float | None = None
+    chores: tuple[Chore, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -135,6 +161,18 @@ class Tunable:
     """The least change that is worth a try."""
     unit: str
     """Settings with the same unit are also moved together, as a thermostat's levels must be."""
+
+
+@dataclass(frozen=True)
+class Draws(Generic[P]):
+    """Hot water that people draw, in m³/s at the tap. No meter shows it."""
+
+    unknown: str
+    """The model's unknown that stands for it."""
+    usual: Callable[[P, Array], Array]
+    """At these readings of `Sky`'s clock. Simulations without a file of draws take it as true."""
+    reserve: str | None = None
+    """The model's input for the m³ that should stand ready beyond the forecast."""
 
 
 @dataclass(frozen=True)
@@ -157,3 +195,10 @@ class Family(Generic[P, R]):
     """By season."""
     schematic: Schematic | None = None
     """For the console. Without one, it lays the signals out by itself."""
+    draws: Draws[P] | None = None
+    objective: Literal["primary_energy", "money", "co2"] = "primary_energy"
+    """Of a new plant file."""
+    tuning: Mapping[str, object] = field(default_factory=dict)
+    """Its own defaults for the plant file's `[tuning]` table."""
+    typical_start: str | None = None
+    """The day, as MM-DD, around which studies and the demo start. Summer, if none is given."""

@@ -75,7 +75,7 @@ class Integrator:
 def _travel(model: Model, positions: Expr, wanted: Expr, step_s: Expr) -> Expr:
     moved = []
     for i, command in enumerate(model.commands):
-        span = command.high - (command.low if command.off is None else command.off)
+        span = command.high - command.least
         reach = step_s * span / command.travel_s if command.travel_s else math.inf
         moved.append(clip(wanted[i], positions[i] - reach, positions[i] + reach))
     return ca.vertcat(*moved)

@@ -37,6 +37,25 @@ class State:
 
 
 @dataclass(frozen=True, eq=False)
+class ConvexPower:
+    """What the plant uses of one carrier, in W, in forms that a convex program can take.
+
+    Every expression is affine in the states and the commands together; the inputs and unknowns
+    may enter in any way.
+    """
+
+    carrier: str
+    machines: tuple[Expr, ...]
+    """What each machine takes at a fixed efficiency."""
+    pieces: tuple[Expr, ...]
+    """The greatest of these is a closer account of their total, with part load and all."""
+    own_supply: tuple[str, Expr] | None = None
+    """Another carrier that covers the first so many W, such as the plant's own solar power."""
+    most: Expr | None = None
+    """What may be taken of `carrier` at most."""
+
+
+@dataclass(frozen=True, eq=False)
 class Model:
     """`dx/dt = rates(x, u, d)` and `y = values(x, u, d)`, as CasADi SX expressions.
 
@@ -63,6 +82,10 @@ class Model:
     """Every heat flow across the plant's boundary, in W, positive inwards."""
     purchases: tuple[str, ...]
     """Outputs that are bought energy, in W."""
+    constraints: Expr
+    """What a plan must keep at or below zero, because the plant cannot do otherwise."""
+    convex: tuple[ConvexPower, ...]
+    """The purchases for the convex planner. Empty if the plant does not suit it."""
 
     @cached_property
     def sensors(self) -> tuple[Sensor, ...]:
@@ -131,8 +154,10 @@ class Model:
         if not self.latches:
             return self
         kept = self.d.numel() - len(self.latches)
-        rates, values, heat_flows = ca.substitute(
-            [self.rates, self.values, self.heat_flows], [self.d[kept:]], [self.latch_shares]
+        rates, values, heat_flows, constraints = ca.substitute(
+            [self.rates, self.values, self.heat_flows, self.constraints],
+            [self.d[kept:]],
+            [self.latch_shares],
         )
         return replace(
             self,
@@ -141,6 +166,7 @@ class Model:
             rates=rates,
             values=values,
             heat_flows=heat_flows,
+            constraints=constraints,
             next_latches=ca.SX(0, 1),
             latch_shares=ca.SX(0, 1),
         )

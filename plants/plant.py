@@ -2,8 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from datetime import datetime, timedelta
 from functools import cached_property
 from typing import Any, Literal, get_args, get_origin
+from zoneinfo import ZoneInfo
 
 from plants.family import Family, Season, Situation, Sky
 from plants.guard import Guard
@@ -21,6 +23,7 @@ class Plant:
     limit_settings: Mapping[str, LimitSettings]
     interlocks: Mapping[str, Interlock]
     dwell: Mapping[str, Dwell]
+    timezone: str = "UTC"
     _models: dict[Resolution, Model] = field(default_factory=dict, init=False, repr=False)
 
     def model(self, resolution: Resolution = Resolution.COARSE) -> Model:
@@ -61,7 +64,10 @@ class Plant:
         values: Mapping[str, float],
         elapsed_s: float,
         settings: Settings | None = None,
+        utc: float = 0.0,
     ) -> dict[str, float]:
         """What the plant's own rules command, given every sensor and applied command."""
-        situation = Situation(season.name, values, elapsed_s)
+        offset = datetime.fromtimestamp(utc, ZoneInfo(self.timezone)).utcoffset() or timedelta()
+        clock = utc + offset.total_seconds()
+        situation = Situation(season.name, values, elapsed_s, clock, self.parameters)
         return {**self.family.rules(settings or self.rule_settings, situation), **season.marks}

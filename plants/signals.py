@@ -28,13 +28,18 @@ class Command(Signal):
     low: float = 0.0
     high: float = 1.0
     off: float | None = None
-    """A value below `low` that is allowed too, such as zero flow."""
+    """A value below `low` that is allowed too, such as zero flow.
+
+    A planned mean between the two is reached by running at `low` for a share of the time.
+    """
     rest: float = 0.0
     """The value of a plant at rest, which is also the safe one."""
     travel_s: float = 0.0
     """Time that the actuator takes over its whole range."""
     feedback: str | None = None
     """The sensor that shows where the actuator really is."""
+    part_of: str | None = None
+    """A command that this one is a part of, and cycles on and off with."""
 
     def __post_init__(self) -> None:
         if self.choices:
@@ -48,6 +53,10 @@ class Command(Signal):
             return self.off
         bounded = min(max(value, self.low), self.high)
         return float(round(bounded)) if self.choices else bounded
+
+    @property
+    def least(self) -> float:
+        return self.low if self.off is None else self.off
 
     @property
     def shown_ranges(self) -> list[tuple[float, float]]:
@@ -70,6 +79,8 @@ class Input(Signal):
     """A typical change within minutes. The tracker feeds forward inputs that have one."""
     grain: float = 0.0
     """The least change that matters to a plan. Planners' tables ignore an input with none."""
+    abrupt: bool = False
+    """It may step without warning, as a grid operator's signal does. That calls for a new plan."""
 
 
 @dataclass(frozen=True, slots=True)

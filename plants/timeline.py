@@ -23,3 +23,13 @@ class Timeline:
 
     def sample(self, times: Array) -> dict[str, Array]:
         return {name: np.interp(times, self.times, values) for name, values in self.series.items()}
+
+    def means(self, edges: Array) -> dict[str, Array]:
+        """Between each two of these rising times."""
+        inside = self.times[(self.times > edges[0]) & (self.times < edges[-1])]
+        knots = np.union1d(edges, inside)
+        firsts, widths, spans = np.searchsorted(knots, edges[:-1]), np.diff(knots), np.diff(edges)
+        return {
+            name: np.add.reduceat((values[1:] + values[:-1]) / 2 * widths, firsts) / spans
+            for name, values in self.sample(knots).items()
+        }

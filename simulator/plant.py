@@ -15,7 +15,7 @@ from plants.plant import Plant
 InputSource = Callable[[Array], Mapping[str, Array]]
 """Gives the model's inputs at some Unix times."""
 
-_INPUT_STEP_S = 30.0
+INPUT_STEP_S = 30.0
 _INPUT_ROWS = 2880
 
 
@@ -36,6 +36,7 @@ class SimulatedPlant:
         seed: int = 0,
         noisy: bool = True,
         resolution: Resolution = Resolution.FINE,
+        input_step_s: float = INPUT_STEP_S,
     ) -> None:
         self.plant, self.time = plant, start
         self.model = model = plant.model(resolution)
@@ -45,7 +46,7 @@ class SimulatedPlant:
         """Inputs and unknowns held at a value, whatever the weather."""
         self.forced_actuators: dict[str, float] = {}
         """Where actuators go and stay, whatever they are told."""
-        self._inputs = inputs
+        self._inputs, self._input_step_s = inputs, input_step_s
         self._table_start, self._table = math.inf, np.empty((0, 0))
         self._integrator = Integrator(model)
         self._vector = np.zeros(self._integrator.size)
@@ -77,7 +78,7 @@ class SimulatedPlant:
     def advance(self, commands: Mapping[str, float], duration_s: float) -> None:
         self.applied.update(commands)
         wanted = np.array(list((self.applied | self.forced_actuators).values()))
-        pieces = math.ceil(duration_s / _INPUT_STEP_S)
+        pieces = math.ceil(duration_s / self._input_step_s)
         for _ in range(pieces):
             piece_s = duration_s / pieces
             outside = self._outside(self.time + piece_s / 2)
@@ -128,7 +129,7 @@ class SimulatedPlant:
         self._outputs(self.state, self._vector[parts.actuators], d)
 
     def _outside(self, time: float) -> Array:
-        position = (time - self._table_start) / _INPUT_STEP_S
+        position = (time - self._table_start) / self._input_step_s
         if not 0 <= position < _INPUT_ROWS:
             self._fill_table(time)
             position = 0.0
@@ -143,6 +144,6 @@ class SimulatedPlant:
         model = self.model
         defaults = model.disturbance_vector({})[: len(model.inputs) + len(model.unknowns)]
         self._table_start, self._table = start, np.tile(defaults, (_INPUT_ROWS + 1, 1))
-        times = start + _INPUT_STEP_S * np.arange(_INPUT_ROWS + 1)
+        times = start + self._input_step_s * np.arange(_INPUT_ROWS + 1)
         for name, values in self._inputs(times).items():
             self._table[:, model.disturbance_index[name]] = values

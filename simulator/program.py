@@ -18,10 +18,11 @@ class PlcProgram:
     def scan(
         self, values: Mapping[str, float], supervisor: Mapping[str, float] | None, now_s: float
     ) -> dict[str, float]:
-        """The commands to apply, given every reading and applied command in SI."""
+        """The commands to apply, given every reading and applied command in SI, at a Unix time."""
         elapsed_s = 0.0 if self._last_scan_s is None else now_s - self._last_scan_s
         self._last_scan_s = now_s
         season = self._seasons.update(values, elapsed_s)
         self._guard.watch(values, now_s)
-        wanted = self._plant.rules(season, values, elapsed_s) if supervisor is None else supervisor
-        return self._guard.apply(wanted)[0]
+        if supervisor is None:
+            supervisor = self._plant.rules(season, values, elapsed_s, utc=now_s)
+        return self._guard.apply(supervisor)[0]

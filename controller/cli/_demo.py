@@ -42,21 +42,27 @@ def demo_scenario(
 ) -> Scenario:
     weather = load_weather(options.weather, options.site, file.site)
     if options.start is None:
-        start = morning_worth_watching(weather)
+        start = morning_worth_watching(weather, build_plant(file).family.typical_start)
     else:
         start = _morning(weather, weather.start_of(options.start))
     rewired = _on_loopback(file, protocol)
     return Scenario(rewired, weather, start, _HOURS / 24, options.mismatch, options.seed)
 
 
-def morning_worth_watching(weather: Weather) -> float:
-    """08:00 on the day with most direct sun, among the warmest tenth of the days."""
+def morning_worth_watching(weather: Weather, around: str | None = None) -> float:
+    """08:00 on the day with most direct sun, among the warmest tenth of the days.
+
+    With a day as MM-DD, it is among the fortnight from then on instead.
+    """
     first = weather.start_of(weather.first_day())
     days = 365 if weather.typical else max(1, round((weather.times[-1] - first) / 86400))
+    if around and weather.typical:
+        first, days = weather.start_of(around), 14
     mornings = np.array([_morning(weather, first, later) for later in range(days)])
     sky = weather.sample((mornings[:, None] + 3600.0 * np.arange(_HOURS)).ravel())
     sun, warmth = (sky[name].reshape(days, _HOURS).mean(axis=1) for name in ("dni", "temp_air"))
-    return float(mornings[np.argmax(np.where(warmth >= np.quantile(warmth, 0.9), sun, -1))])
+    suits = warmth >= np.quantile(warmth, 0.0 if around else 0.9)
+    return float(mornings[np.argmax(np.where(suits, sun, -1))])
 
 
 def show(scenario: Scenario, port: int, speed: float, max_speed: float) -> None:

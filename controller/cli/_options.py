@@ -28,7 +28,10 @@ Site = Annotated[
 ]
 Start = Annotated[
     str | None,
-    Option(metavar="MM-DD", help="The first day. Default: 07-01, or a measured file's first day."),
+    Option(
+        metavar="MM-DD",
+        help="The first day. Default: one that suits the plant, or a measured file's first.",
+    ),
 ]
 Days = Annotated[
     float | None,

@@ -41,7 +41,8 @@ class ScenarioOptions:
     def scenario(self, file: PlantFile) -> Scenario:
         file = self._with_planner(self._with_objective(file))
         weather = load_weather(self.weather, self.site, file.site)
-        usual = _TYPICAL_START if weather.typical else weather.first_day()
+        typical = build_plant(file).family.typical_start or _TYPICAL_START
+        usual = typical if weather.typical else weather.first_day()
         start = weather.start_of(usual if self.start is None else self.start)
         days = _default_days(weather, start) if self.days is None else self.days
         return Scenario(

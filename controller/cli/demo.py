@@ -21,7 +21,8 @@ def demo(
     weather: _options.Weather = None,
     site: _options.Site = None,
     start: Annotated[
-        str | None, Option(metavar="MM-DD", help="The day. Default: a warm and sunny one.")
+        str | None,
+        Option(metavar="MM-DD", help="The day. Default: a sunny one that suits the plant."),
     ] = None,
     mismatch: _options.Mismatch = 0.0,
     seed: _options.Seed = 0,

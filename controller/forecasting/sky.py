@@ -5,6 +5,7 @@ from pvlib.atmosphere import alt2pres, get_absolute_airmass, get_relative_airmas
 from pvlib.clearsky import ineichen
 
 from plant_io.feeds.forecast import Forecast
+from plant_io.feeds.local_time import clock_at
 from plant_io.feeds.site import Site
 from plant_io.feeds.sun import sun_position
 from plants.family import Sky
@@ -28,7 +29,7 @@ def clear_sky(site: Site, times: Array) -> dict[str, Array]:
     return (
         {name: np.nan_to_num(clear[name]) for name in IRRADIANCES}
         | {name: np.full(times.shape, value) for name, value in MILD.items()}
-        | {"zenith": zenith, "azimuth": azimuth}
+        | {"zenith": zenith, "azimuth": azimuth, "clock": clock_at(times, site.timezone)}
     )
 
 

@@ -42,6 +42,8 @@ class PlanRequest:
     """Each command that has dwell times."""
     imposed: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     """Bounds that trips and overrides put on commands for now."""
+    habits: Timeline | None = None
+    """The draws and the reserve that past weeks suggest. The outlook's own, if any, go first."""
 
 
 @dataclass(frozen=True)

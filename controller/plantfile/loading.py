@@ -3,6 +3,7 @@
 import os
 import tomllib
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, Literal
 
@@ -61,6 +62,7 @@ def build_plant(file: PlantFile) -> Plant:
         file.limits,
         file.interlocks,
         file.dwell,
+        file.site.timezone,
     )
 
 
@@ -100,6 +102,9 @@ def _validated(document: dict[str, Any], folder: Path) -> PlantFile:
         _anchor(tariff, "price_file", folder)
     for key in ("file", "cache"):
         _anchor(document.get("forecast"), key, folder)
+    if isinstance(family, str) and isinstance(tuning := document.get("tuning", {}), dict):
+        with suppress(InputError):  # `build_plant` says what is wrong with the family
+            document["tuning"] = {**find_family(document["family"]).tuning, **tuning}
     try:
         return PlantFile.model_validate(document)
     except ValidationError as error:

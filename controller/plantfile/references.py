@@ -47,7 +47,7 @@ def _check_tags(file: PlantFile, model: Model) -> None:
         if name not in file.command_names:
             raise InputError(f"tags.{name}: this command needs a tag with a write address.")
         command, limits = model.command[name], file.tags[name].write_range
-        least = command.unit.from_si(command.low if command.off is None else command.off)
+        least = command.unit.from_si(command.least)
         most = command.unit.from_si(command.high)
         if limits and not (limits[0] <= least and most <= limits[1]):
             raise InputError(
@@ -70,7 +70,7 @@ def _check_operator(file: PlantFile, model: Model) -> None:
         _require(key, "command", name, model.command)
         command = model.command[name]
         if low > high or not all(command.allows(command.unit.to_si(end)) for end in (low, high)):
-            least = command.unit.from_si(command.low if command.off is None else command.off)
+            least = command.unit.from_si(command.least)
             raise InputError(
                 f"{key}: give [low, high], two values that the command can take, "
                 f"from {least:.6g} to {command.unit.from_si(command.high):.6g}."

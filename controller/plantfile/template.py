@@ -23,7 +23,7 @@ _HEAD = """\
 # {title}: a heathelm plant file. `heathelm check` validates it.
 format = {format}
 family = {family}
-objective = "primary_energy"  # what plans minimise: primary_energy, money or co2
+objective = "{objective}"  # what plans minimise: primary_energy, money or co2
 currency = "EUR"
 
 # Where the plant stands. Without --weather, simulations replay Greensboro's year here.
@@ -51,7 +51,10 @@ def template(
     model = family.build(parameters, Resolution.COARSE)
     sections = [
         _HEAD.format(
-            title=family.title, format=FORMAT, family=json.dumps(name, ensure_ascii=False)
+            title=family.title,
+            objective=family.objective,
+            format=FORMAT,
+            family=json.dumps(name, ensure_ascii=False),
         ),
         "# The plant's numbers, in SI units.\n" + table("parameters", parameters),
         "# The plant's own control, used whenever there is no valid plan.\n"
@@ -61,7 +64,7 @@ def template(
         table("alarms", AlarmSettings()),
         table("operator", OperatorSettings()),
         table("history", HistorySettings()),
-        table("tuning", Tuning()),
+        table("tuning", Tuning.model_validate(family.tuning)),
         "# Tags carry values in the units named beside them; scale a tag that differs.\n"
         + default_layout(
             tag_comments(model.sensors), tag_comments(model.commands), protocol, port=port

@@ -54,16 +54,18 @@ class Twin:
         self._parts.advance(self.vector, commands, outside, duration_s)
         return self.vector[self._purchases]
 
-    def follow_rules(self, season: Season, outside: Array, duration_s: float) -> Array:
+    def follow_rules(self, season: Season, outside: Array, duration_s: float, utc: float) -> Array:
+        """Up to the Unix time `utc`."""
+        utc -= duration_s
         bought = np.zeros(len(self._purchases))
         for scan_s in _scans(duration_s):
             outputs = self._outputs(self.x, self.u, self.d(outside))[0][:, 0]
             values = dict(zip(self._model.output_index, outputs.tolist(), strict=True))
             values |= self.applied
             self.guard.watch(values, self.time_s)
-            self.applied = self.guard.apply(self._plant.rules(season, values, scan_s))[0]
+            self.applied = self.guard.apply(self._plant.rules(season, values, scan_s, utc=utc))[0]
             bought += self.follow(self._model.command_vector(self.applied), outside, scan_s)
-            self.time_s += scan_s
+            self.time_s, utc = self.time_s + scan_s, utc + scan_s
         return bought
 
 

@@ -83,7 +83,7 @@ class Savings:
         changed: dict[str, str] = {}
         if unbroken and self._observed_s > 0:
             unknowns = ekf.covariance[ekf.x.size :, ekf.x.size :]
-            interval = self._comparison.compare(self._estimate, unknowns, self._observed_s)
+            interval = self._comparison.compare(self._estimate, unknowns, self._observed_s, now.utc)
             day = self._book(interval, now.utc - interval.duration_s / 2)
             saved = _Saved(format=1, utc=now.utc, twin=self._comparison.export())
             changed[_TWIN] = saved.model_dump_json()

@@ -74,7 +74,9 @@ class Comparison:
         self._before = estimate
         self._metered[:] = self._metered_s[:] = 0.0
 
-    def compare(self, estimate: Estimate, covariance: Array, duration_s: float) -> Interval:
+    def compare(
+        self, estimate: Estimate, covariance: Array, duration_s: float, utc: float = 0.0
+    ) -> Interval:
         """Since the sample before. `covariance` is that of the filter's unknowns."""
         before, rules, replay = self._before or estimate, self._rules, self._replay
         # The real plant's season, so that an operator's choice of it does not count as a saving.
@@ -89,7 +91,7 @@ class Comparison:
         replayed = np.sum(
             [replay.follow(estimate.u_held, outside, duration_s / pieces) for _ in range(pieces)], 0
         )
-        ruled = rules.follow_rules(season, outside, duration_s)
+        ruled = rules.follow_rules(season, outside, duration_s, utc)
         real = self._metered + replayed * (1 - self._metered_s / duration_s)
         stored = np.array([worth.of(x) for x in (estimate.x, replay.x, rules.x)]) - had
         root = np.linalg.cholesky(covariance).astype(float)

@@ -58,7 +58,8 @@ class _TunedPlant(Plant):
         values: Mapping[str, float],
         elapsed_s: float,
         settings: Settings | None = None,
+        utc: float = 0.0,
     ) -> dict[str, float]:
         if settings is None or settings == self.rule_settings:  # no operator has chosen others
             settings = self.seasonal.get(season.name, self.rule_settings)
-        return super().rules(season, values, elapsed_s, settings)
+        return super().rules(season, values, elapsed_s, settings, utc)

@@ -19,7 +19,7 @@ from plants.model import Array, Resolution
 from plants.plant import Plant
 from plants.seasons import AVERAGING_S, season_for
 from simulator.mismatch import mismatched
-from simulator.plant import SimulatedPlant
+from simulator.plant import INPUT_STEP_S, SimulatedPlant
 
 DAY_S = 86400.0
 
@@ -35,7 +35,8 @@ class Scenario:
     days: float
     mismatch: float = 0.0
     seed: int = 0
-    poll_s: float = 30.0
+    poll_s: float = 0.0
+    """Zero asks for the file's `tuning.simulated_poll_s`."""
     forecast: Literal["realistic", "perfect"] = "realistic"
     prices: Path | None = None
     """A series that replaces the file's price of electricity."""
@@ -51,10 +52,16 @@ class Scenario:
             raise InputError(f"--seed cannot be negative, as {self.seed} is.")
         self.weather.require(self.start, self.end)
         object.__setattr__(self, "file", self.file.model_copy(update={"site": self.weather.site}))
+        object.__setattr__(self, "poll_s", self.poll_s or self.file.tuning.simulated_poll_s)
 
     @property
     def end(self) -> float:
         return self.start + self.days * DAY_S
+
+    @property
+    def input_step_s(self) -> float:
+        """For which the simulator holds the weather and the draws."""
+        return max(INPUT_STEP_S, min(self.poll_s, self.file.tuning.simulated_poll_s))
 
     @cached_property
     def costing(self) -> Costing:
@@ -74,7 +81,9 @@ class Scenario:
             return plant.inputs(self.weather.sample(times))
 
         season = self.first_season(plant)
-        return SimulatedPlant(plant, inputs, self.start, season, self.seed, noisy, self.resolution)
+        return SimulatedPlant(
+            plant, inputs, self.start, season, self.seed, noisy, self.resolution, self.input_step_s
+        )
 
     def first_season(self, plant: Plant) -> Season:
         around = np.arange(self.start - AVERAGING_S, self.start + AVERAGING_S, 3600.0)

@@ -19,7 +19,7 @@ def clock_at(times: Floats, zone: str) -> Floats:
         for quarter in quarters
     ]
     offsets: Floats = np.array(readings) - quarters * _QUARTER
-    return np.asarray(times + offsets[index])
+    return np.asarray(times + offsets[index].reshape(np.shape(times)))
 
 
 def nearest_moments(clock: Floats, zone: str) -> Floats:

@@ -21,6 +21,7 @@ from plant_io.feeds._weather.align import align
 from plant_io.feeds._weather.formats import read_record
 from plant_io.feeds._weather.record import IRRADIANCES, QUANTITIES
 from plant_io.feeds._weather.replay import SECONDS_PER_DEGREE, Replay, lit
+from plant_io.feeds.local_time import clock_at
 from plant_io.feeds.site import Site
 from plant_io.feeds.sun import sun_position
 from plant_io.feeds.text import read_text
@@ -49,7 +50,7 @@ class Weather:
     _gaps: tuple[tuple[float, float], ...] = field(repr=False)  # on the clock of `_replay`
 
     def sample(self, times: ArrayLike) -> dict[str, Floats]:
-        """dni, ghi, dhi, temp_air, wind_speed, and the sun's zenith and azimuth in degrees.
+        """dni, ghi, dhi, temp_air, wind_speed, the sun's zenith and azimuth, and the local clock.
 
         A typical year answers for any year. Outside a measured file there is no sunlight, and
         temperature and wind keep their edge values.
@@ -62,7 +63,11 @@ class Weather:
             lowest = np.maximum(zenith, sun_position(self._replay.site, moments + self._lead)[0])
         for name in IRRADIANCES:
             values[name] = values[name] * lit(name, lowest)
-        return values | {"zenith": zenith, "azimuth": azimuth}
+        return values | {
+            "zenith": zenith,
+            "azimuth": azimuth,
+            "clock": clock_at(moments, self.site.timezone),
+        }
 
     def start_of(self, month_day: str) -> float:
         """Local midnight that begins a day such as "07-01"."""
