@@ -1,13 +1,14 @@
 """Prices by the site's clock and calendar."""
 
 from calendar import isleap
+from collections.abc import Sequence
 from datetime import date, time, timedelta
 from typing import get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.forecasting.settings import Tariff, Weekday
+from controller.forecasting.settings import Period, Weekday
 from plant_io.feeds.local_time import clock_at, nearest_moments
 from plant_io.feeds.prices import Prices
 from plants.model import Array
@@ -16,10 +17,10 @@ _DAY = 86400.0
 _EPOCH = date(1970, 1, 1)
 
 
-def time_of_use(tariff: Tariff, times: Array, zone: str) -> Array:
-    prices = np.full(times.shape, tariff.price, dtype=float)
-    clock = clock_at(times, zone) if tariff.periods else times
-    for period in tariff.periods:
+def time_of_use(usual: float | None, periods: Sequence[Period], times: Array, zone: str) -> Array:
+    prices = np.full(times.shape, usual, dtype=float)
+    clock = clock_at(times, zone) if periods else times
+    for period in periods:
         # Counted from the period's start, hours after midnight belong to the day before.
         days, since_start = np.divmod(clock - _seconds(period.start), _DAY)
         inside = since_start < ((_seconds(period.end) - _seconds(period.start)) % _DAY or _DAY)

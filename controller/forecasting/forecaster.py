@@ -63,7 +63,7 @@ class Forecaster:
         self._lock = threading.Lock()
         self._problems: dict[str, str] = {}
         self._forecast: Forecast | None = None
-        self._premises: tuple[Forecast | None, Costing, bool] | None = None
+        self._premises: tuple[object, ...] | None = None
         self._now: float | None = None
         self._started = self._made_at = self._refusal_ends = np.inf
 
@@ -72,7 +72,8 @@ class Forecaster:
         self._now, self._started = utc, min(self._started, utc)
         self._poll(utc)
         forecast = self._usable(utc)
-        premises = forecast, self._costing, forecast is None and self._persistence.has_readings
+        by_sensors = forecast is None and self._persistence.has_readings
+        premises = forecast, by_sensors, self._costing, self._prices_known_until(utc)
         if premises == self._premises and 0 <= utc - self._made_at < RENEW_S:
             return None
         outlook = self._make(utc, forecast)
@@ -119,6 +120,9 @@ class Forecaster:
         forecast = self._forecast
         in_use = forecast is not None and self._staleness(forecast, utc) is None
         return Standing(forecast, in_use, self.problems())
+
+    def _prices_known_until(self, utc: float) -> Mapping[str, float]:
+        return self._costing.known_until(utc)
 
     def _poll(self, utc: float) -> None:
         if utc >= self._refusal_ends:
@@ -182,7 +186,7 @@ class Forecaster:
         cloudless = self._plant.inputs(clear)
         return Outlook(
             Timeline(times, self._plant.inputs(sky)),
-            weights_ahead(costing, utc),
+            weights_ahead(costing, utc, foresight=False),
             costing.unit(),
             site.timezone,
             {name: cloudless[name] for name in self._drivers.sunny},
@@ -195,10 +199,10 @@ def grid(utc: float, step_s: float) -> Array:
     return step_s * np.arange((utc - 900) // step_s, (utc + SPAN_S) // step_s + 2)
 
 
-def weights_ahead(costing: Costing, utc: float) -> Timeline:
+def weights_ahead(costing: Costing, utc: float, *, foresight: bool = True) -> Timeline:
     """With a second point just before each change, so that a price steps and does not ramp."""
     times = grid(utc, _STEP_S)
-    weights = costing.weights(times)
+    weights = costing.weights(times) if foresight else costing.expected(times, utc)
     changes = np.flatnonzero(np.any([np.diff(w) != 0 for w in weights.values()], axis=0))
     return Timeline(
         np.insert(times, changes + 1, times[changes + 1] - 1e-3),

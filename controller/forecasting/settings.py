@@ -51,7 +51,13 @@ class Tariff(Settings):
     price_unit: str | None = None
     """Such as "EUR/MWh", if the file states none."""
     surcharge: float = 0.0
-    """per kWh, added to a price series: network charges and taxes"""
+    """per kWh, added to a price series: network charges and levies"""
+    surcharge_periods: tuple[Period, ...] = ()
+    """Hours in which their own `price` is the surcharge."""
+    tax_percent: float = Field(default=0.0, ge=0, le=100)
+    """Such as VAT, on a price series plus its surcharge."""
+    published_at: Annotated[time, BeforeValidator(_time_of_day)] = time(13)
+    """When a simulation's planner learns the next day of a price series."""
 
     @model_validator(mode="after")
     def _complete(self) -> Self:

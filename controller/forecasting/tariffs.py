@@ -9,10 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from controller.forecasting._calendar import lined_up, time_of_use
+from controller.forecasting._unpublished import estimated, published_until
 from controller.forecasting.settings import Objective, Tariff
 from controller.plantfile import PlantFile
 from controller.plantfile.messages import unknown
 from plant_io.errors import InputError
+from plant_io.feeds.local_time import clock_at
 from plant_io.feeds.prices import Prices, read_prices
 from plants.model import Array
 
@@ -66,6 +68,31 @@ class Costing:
             return {name: self._price(name, moments) for name in tariffs}
         return {name: np.full(moments.shape, getattr(t, wanted)) for name, t in tariffs.items()}
 
+    def known_until(self, utc: float) -> dict[str, float]:
+        """Where each series ends for someone living at `utc`: a replay hides the unpublished."""
+        return {
+            name: series.end
+            if self._live
+            else published_until(
+                utc,
+                self._file.tariffs[name].published_at,
+                series.market_zone or self._file.site.timezone,
+            )
+            for name, series in self._series.items()
+            if self.objective == "money"
+        }
+
+    def expected(self, times: Array, utc: float) -> dict[str, Array]:
+        """The weights as they can be known at `utc`, with estimates for the prices to come."""
+        weights = self.weights(times)
+        for name, until in self.known_until(utc).items():
+            if (unknown_yet := times >= until).any():
+                later = times[unknown_yet]
+                weights[name][unknown_yet] = self._billed(
+                    name, self._estimate(name, until, later), later
+                )
+        return weights
+
     def shortfall(self, start: float, end: float) -> str | None:
         """In words, the first time of this span for which the nearest day's price stands in."""
         times = np.arange(start, end, 900.0)
@@ -87,8 +114,21 @@ class Costing:
     def _price(self, name: str, times: Array) -> Array:
         tariff, zone = self._file.tariffs[name], self._file.site.timezone
         if series := self._series.get(name):
-            return series.at(lined_up(series, times, zone, not self._live)[0]) + tariff.surcharge
-        return time_of_use(tariff, times, zone)
+            spot = series.at(lined_up(series, times, zone, not self._live)[0])
+            return self._billed(name, spot, times)
+        return time_of_use(tariff.price, tariff.periods, times, zone)
+
+    def _billed(self, name: str, spot: Array, times: Array) -> Array:
+        tariff, zone = self._file.tariffs[name], self._file.site.timezone
+        surcharge = time_of_use(tariff.surcharge, tariff.surcharge_periods, times, zone)
+        return (spot + surcharge) * (1 + tariff.tax_percent / 100)
+
+    def _estimate(self, name: str, until: float, times: Array) -> Array:
+        series, zone = self._series[name], self._file.site.timezone
+        # In the series' own year, so that its weekends count and its December stays unknown.
+        last, _ = lined_up(series, np.array([until - 1.0]), zone, not self._live)
+        ahead_s = np.maximum(clock_at(times, zone) - clock_at(np.array([until]), zone), 0)
+        return estimated(series, float(last[0]) + 1.0, ahead_s, zone)
 
     def _read(self, path: Path, tariff: Tariff) -> Prices:
         series = read_prices(path, self._file.site.timezone, tariff.price_column, tariff.price_unit)

@@ -114,5 +114,8 @@ class _Perfect(Forecaster):
         weights = weights_ahead(self._costing, utc)
         return Outlook(inputs, weights, self._costing.unit(), self._weather.site.timezone)
 
+    def _prices_known_until(self, utc: float) -> Mapping[str, float]:
+        return {}
+
     def observe(self, utc: float, values: Mapping[str, float]) -> None:
         pass

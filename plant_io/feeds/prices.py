@@ -33,6 +33,8 @@ class Prices:
     end: float
     currency: str | None
     warnings: tuple[str, ...]
+    market_zone: str | None = None
+    """The time zone of the market's days, if the file shows it."""
 
     def at(self, times: Floats) -> Floats:
         """The first and last prices hold beyond the ends."""
@@ -84,9 +86,8 @@ def _prices(listing: Listing, source: str, timezone: str, given_unit: str | None
     _check_gaps(priced, times, listing.times, notes)
     unit = _unit(listing, given_unit, values[priced], notes)
     end = times[priced[-1]] + np.diff(times[priced])[-3:].min()
-    return Prices(
-        source, times[priced], values[priced] * unit.to_per_kwh, end, unit.currency, tuple(notes)
-    )
+    per_kwh, market = values[priced] * unit.to_per_kwh, listing.market_zone
+    return Prices(source, times[priced], per_kwh, end, unit.currency, tuple(notes), market)
 
 
 def _without_repeats(

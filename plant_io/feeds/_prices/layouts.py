@@ -32,6 +32,11 @@ class Listing:
     zone: str | None = None
     notes: tuple[str, ...] = ()
 
+    @property
+    def market_zone(self) -> str | None:
+        """Europe's coupled markets all trade by Central European days."""
+        return _MARKET_ZONE if self.zone not in (None, "UTC") else None
+
 
 def read_listing(text: str, wanted: str | None) -> Listing:
     if is_json(text):

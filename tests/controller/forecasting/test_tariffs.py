@@ -89,7 +89,7 @@ def test_the_outlook_s_prices_step():
 def test_a_running_service_takes_new_prices_and_keeps_the_old_over_bad_ones(tmp_path):
     path = series(tmp_path / "p.csv", ["2023-07-01", "2023-07-02"])
     forecaster = Forecaster(priced(price_file=str(path)), plant())
-    assert forecaster.update(NOW).weights.at(NOW)["electricity"] == 0.02
+    assert forecaster.update(NOW).weights.at(NOW)["electricity"] == pytest.approx(0.015)
     assert list(forecaster.problems()) == ["prices_old"]
     series(path, ["2024-07-01"])
     assert forecaster.update(NOW + 1).weights.at(NOW)["electricity"] == 0.01
