@@ -11,6 +11,7 @@ from controller.forecasting.outlook import Outlook
 from controller.planning.plan import PlanRequest, Step, Switch
 from controller.planning.schedule import PlanSchedule
 from controller.safety.orders import Orders
+from controller.tracking.cycling import DutyCycler
 from controller.tracking.tracker import Task, Tracker
 from controller.tuning import Tuning
 from plant_io.clock import Instant
@@ -28,6 +29,9 @@ class Optimiser:
         self._plant, self._tuning, self._guard = plant, tuning, guard
         self.estimator = self._new_estimator()
         self.tracker = Tracker(plant.model(), tuning)
+        self._cycler = DutyCycler(plant.model(), plant.dwell, tuning.sample_s, tuning.cycle_s)
+        self._abrupt = [signal for signal in plant.model().inputs if signal.abrupt]
+        self._abrupt_seen: dict[str, float] = {}
         self.schedule = PlanSchedule(plant.model(), tuning.replan_s)
         self.outlook: Outlook | None = None
         """The host keeps this up to date."""
@@ -67,7 +71,8 @@ class Optimiser:
                 self._sample(values, now)
             if self.estimate and self.schedule.plan and step:
                 task = Task(self.schedule.plan, step, self.schedule.plan_time(now), season, soft)
-                self.commands = self.tracker.commands(task, self.estimate, values)
+                means = self.tracker.commands(task, self.estimate, values)
+                self.commands = self._cycler.commands(means, values, task.time, task.plan)
         except Exception as error:
             self._failure = f"the {'tracker' if self.estimate else 'filter'} failed: {error}"
             if self.estimate is None:
@@ -87,6 +92,8 @@ class Optimiser:
     def _sample(self, values: Mapping[str, float], now: Instant) -> None:
         elapsed_s, self._sampled_at = now.monotonic - self._sampled_at, now.monotonic
         expected = self.outlook.inputs.at(now.utc) if self.outlook else {}
+        for unknown in self._plant.model().unknowns:
+            expected.pop(unknown.name, None)  # a perfect outlook knows what the filter must find
         self.estimate, self._failure = None, None
         unseen_s = min(elapsed_s, max(now.monotonic - self._resumed_from, self._tuning.poll_s))
         if math.isinf(elapsed_s) and unseen_s > 2 * self._tuning.sample_s:
@@ -107,6 +114,8 @@ class Optimiser:
         if estimate is None or self.outlook is None:
             return None
         if self._corrected_much(estimate):
+            schedule.hasten()
+        if self._has_stepped(estimate):
             schedule.hasten()
         premises = season.name, limits, self.outlook
         afresh = schedule.is_due(now, premises)
@@ -137,6 +146,15 @@ class Optimiser:
         moved = np.abs(estimate.d[self.estimator.filter.unknowns] - self._planned_for)
         large = estimate.store_correction > self._tuning.large_correction
         return self.schedule.trouble is None and (large or bool((moved > self._large_moves).any()))
+
+    def _has_stepped(self, estimate: Estimate) -> bool:
+        """Whether an abrupt input has changed since this was last so."""
+        index, stepped = self._plant.model().disturbance_index, False
+        for signal in self._abrupt:
+            value = float(estimate.d[index[signal.name]])
+            if abs(value - self._abrupt_seen.setdefault(signal.name, value)) > signal.grain:
+                self._abrupt_seen[signal.name], stepped = value, True
+        return stepped
 
     def _imposed(self, orders: Orders) -> dict[str, tuple[float, float]]:
         imposed = {name: (kept.value, kept.value) for name, kept in orders.overrides.items()}

@@ -22,6 +22,8 @@ class Tuning(Settings):
     """most states that the tracking MPC's model keeps"""
     move_weight: float = Field(default=100.0, gt=0)
     """more makes the tracking MPC calmer"""
+    cycle_s: float = Field(default=1800.0, ge=0)
+    """between the starts of a machine that cycles to stay under its least output"""
     planner: Literal["dynamic", "hybrid", "steady", "convex", "nonlinear"] = "dynamic"
     """dynamic, hybrid, steady, convex or nonlinear; not every plant suits each"""
     convex_objective: Literal["piecewise", "linear", "quadratic", "blended"] = "piecewise"

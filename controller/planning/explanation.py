@@ -1,13 +1,12 @@
 """A plan in plain words, from its own numbers."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from datetime import datetime
 from functools import cached_property
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from controller.planning.course import Course
+from controller.planning.phrases import clock, limits_in_words, purchases_in_words, worth_in_words
 from controller.planning.plan import PlanRequest, Step
 from controller.planning.stores import StoreModel
 from plants.model import Array
@@ -24,7 +23,9 @@ def explain(
     """`binding` and `given_way` give the time at which each limit first does so."""
     words = _Words(request, stores, course, steps)
     doing = (words.doing(group) for group in range(len(stores.season.options)))
-    return (*doing, *words.limits(binding, given_way), words.worth(), *words.purchases())
+    limits = limits_in_words(request, stores.model, binding, given_way)
+    worth = worth_in_words(request, stores.stores, course.worth)
+    return (*doing, *limits, worth, *words.purchases())
 
 
 class _Words:
@@ -32,7 +33,7 @@ class _Words:
         self, request: PlanRequest, stores: StoreModel, course: Course, steps: Sequence[Step]
     ) -> None:
         self._request, self._stores, self._course, self._steps = request, stores, course, steps
-        self._zone, self._unit = ZoneInfo(request.outlook.timezone), request.outlook.objective_unit
+        self._unit = request.outlook.objective_unit
 
     def doing(self, group: int) -> str:
         """What one part of the plant does, until when, to what end, and why."""
@@ -41,36 +42,17 @@ class _Words:
         sentence = now[0].upper() + now[1:]
         if change is not None:
             following = self._steps[change]
-            sentence += f" until {self._clock(following.start)}{self._effect(group, change)}"
+            sentence += (
+                f" until {clock(self._request, following.start)}{self._effect(group, change)}"
+            )
             sentence += f", then {following.doing[group]}"
         return f"{sentence}.{self._reason(group)}"
-
-    def limits(self, binding: Mapping[str, float], given_way: Mapping[str, float]) -> Iterator[str]:
-        for limit in self._request.limits:
-            signal = self._stores.model.signals[limit.signal]
-            named = f"The limit {limit.name} ({signal.text(limit.bound)})"
-            if limit.name in given_way:
-                yield f"{named} cannot be kept at {self._clock(given_way[limit.name])}."
-            elif limit.name in binding:
-                yield f"{named} binds at {self._clock(binding[limit.name])}."
-        if not binding:
-            yield "No limit binds."
-
-    def worth(self) -> str:
-        parts = []
-        for store in self._stores.stores:
-            cold = store.replaces is not None and store.replaces[1] < 0
-            worth = round(self._course.worth[store.name] * (-1 if cold else 1), 2) + 0.0
-            parts.append(f"{worth:.2f} as {'cold' if cold else 'heat'} in {store.description}")
-        return f"One more stored kWh is worth, in {self._unit}: {', '.join(parts)}."
 
     def purchases(self) -> Iterator[str]:
         if len(self._steps) > 1:
             used = sum(leg.meters for leg in self._course.legs)
             bought = zip(self._stores.model.purchases, np.asarray(used), strict=False)
-            amounts = " and ".join(f"{max(kwh, 0):.0f} kWh of {name}" for name, kwh in bought)
-            hours = (self._steps[-1].end - self._steps[0].start) / 3600
-            yield f"The next {hours:.0f} h should take {amounts}."
+            yield purchases_in_words(dict(bought), self._steps[-1].end - self._steps[0].start)
 
     @cached_property
     def _first_step(self) -> tuple[Array, Array]:
@@ -122,6 +104,3 @@ class _Words:
 
     def _step_s(self) -> float:
         return self._steps[0].end - self._steps[0].start
-
-    def _clock(self, time: float) -> str:
-        return datetime.fromtimestamp(time, self._zone).strftime("%H:%M")

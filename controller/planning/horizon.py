@@ -9,6 +9,8 @@ from controller.tuning import Tuning
 from plants.model import Array, Model
 
 _DOUBT_GROWS_S = 3600.0
+_SURPRISE_LASTS_S = 3600.0
+"""How long an abrupt input is taken to stay at a value that nobody announced."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,29 @@ class Horizon:
         columns = [weights[name] for name in model.purchases]
         prices = np.column_stack([*columns, np.full(middles.size, tuning.limit_cost * kwh)])
         return cls(times, d, prices, kwh)
+
+    @classmethod
+    def of_means(
+        cls, times: Array, request: PlanRequest, model: Model, tuning: Tuning
+    ) -> "Horizon":
+        """With each step's means in place of its middle, as draws and prices come in bursts."""
+        horizon, outlook = cls.over(times, request, model, tuning), request.outlook
+        d, prices, column = horizon.d, horizon.prices, model.disturbance_index
+        for name, means in request.habits.means(times).items() if request.habits else ():
+            d[:, column[name]] = means
+        middles = outlook.inputs.sample((times[:-1] + times[1:]) / 2)
+        for name, means in outlook.inputs.means(times).items():
+            corrected = name in outlook.clear or name in outlook.ranges
+            d[:, column[name]] = means + corrected * (d[:, column[name]] - middles[name])
+        foreseen = outlook.inputs.at(request.time)
+        for signal in model.inputs:
+            present = request.estimate.d[column[signal.name]]
+            usual = foreseen.get(signal.name, signal.default)
+            if signal.abrupt and abs(present - usual) > signal.grain + 1e-6 * abs(usual):
+                d[times[:-1] < request.time + _SURPRISE_LASTS_S, column[signal.name]] = present
+        weights = outlook.weights.means(times)
+        prices[:, :-1] = np.column_stack([weights[name] for name in model.purchases])
+        return horizon
 
     def brightened(self, request: PlanRequest, model: Model, share: float) -> "Horizon":
         """With the sun moved this share of the way to a clear sky, as far as it is in doubt.

@@ -1,6 +1,7 @@
 """The planners, by name."""
 
 from controller.planning.dynamic import DynamicPlanner
+from controller.planning.nonlinear import NonlinearPlanner
 from controller.planning.plan import Planner
 from controller.planning.steady import SteadyPlanner
 from controller.tuning import Tuning
@@ -9,6 +10,12 @@ from plants.plant import Plant
 
 def make_planner(plant: Plant, tuning: Tuning, preview: bool = True) -> Planner:
     """Without `preview`, a planner may leave out the steps that are only there to be looked at."""
+    if tuning.planner == "convex":
+        from controller.planning.convex import ConvexPlanner
+
+        return ConvexPlanner(plant, tuning, preview)
+    if tuning.planner == "nonlinear":
+        return NonlinearPlanner(plant, tuning, preview)
     if tuning.planner == "steady" or not all(season.options for season in plant.seasons):
         return SteadyPlanner(plant, valid_s=2 * tuning.replan_s)
     if tuning.planner == "hybrid":

@@ -16,6 +16,7 @@ def fault_in(plan: Plan, model: Model) -> str | None:
         if step.outputs.keys() != model.output_index.keys():
             return "its outputs are not this plant's"
         for name, value in step.commands.items():
-            if not model.command[name].allows(value):
-                return f"it sets {name} to {model.command[name].unit.text(value)}, out of bounds"
+            command = model.command[name]
+            if not (command.allows(value) or command.least < value < command.low):
+                return f"it sets {name} to {command.unit.text(value)}, out of bounds"
     return None

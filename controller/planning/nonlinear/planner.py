@@ -1,0 +1,95 @@
+"""Relax, round under dwell times, refine."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from controller.planning.nonlinear import chores
+from controller.planning.nonlinear.program import Program
+from controller.planning.nonlinear.rounding import sum_up_rounded
+from controller.planning.plan import Plan, PlanRequest, Switch
+from controller.planning.trajectory import Setting, Trajectory, TrajectoryProblem, write_plan
+from controller.tuning import Tuning
+from plants.family import Chore
+from plants.interlocks import Dwell
+from plants.model import Array
+from plants.plant import Plant
+
+_FIRST_GUESS = 0.2
+"""Of each command's range. At rest, a machine's slopes may say nothing of its use."""
+
+
+class NonlinearPlanner:
+    """Each plan starts its search from the one before."""
+
+    def __init__(self, plant: Plant, tuning: Tuning, preview: bool = True) -> None:
+        self._plant, self._preview = plant, preview
+        self.problem = TrajectoryProblem(plant, tuning)
+        self._programs: dict[object, Program] = {}
+        self._last: tuple[Setting, Trajectory] | None = None
+
+    def plan(self, request: PlanRequest) -> Plan:
+        season = self._plant.season(request.season)
+        setting = self.problem.setting(request, chores.chore_limits(season.chores))
+        found = self.solve(setting, self._last)
+        for chore in season.chores:
+            setting, found = self._with_chore(chore, request, setting, found)
+        self._last = setting, found
+        if rounded := self._rounded(request, setting, found):
+            found = replace(self.solve(rounded, (setting, found)), worth=found.worth)
+            setting = rounded
+        return write_plan("nonlinear", request, self.problem, setting, found, self._preview)
+
+    def solve(self, setting: Setting, near: tuple[Setting, Trajectory] | None = None) -> Trajectory:
+        """The relaxed optimum, searched from an answer to another setting if there is one."""
+        key = tuple((limit.signal, limit.sign) for limit in setting.limits)
+        if key not in self._programs:
+            self._programs[key] = Program(self.problem, setting.limits)
+        return self._programs[key].solve(setting, *_guess(setting, near))
+
+    def _with_chore(
+        self, chore: Chore, request: PlanRequest, setting: Setting, free: Trajectory
+    ) -> tuple[Setting, Trajectory]:
+        model = self.problem.model
+        age_s = request.estimate.outputs[self._plant.model().output_index[chore.timer]]
+        deadline = request.time + chore.due_s - age_s
+        if deadline > setting.horizon.times[-2]:
+            return setting, free
+        begins = self._last[0].chores.get(chore.description, math.inf) if self._last else math.inf
+        if (kept := chores.kept_place(setting, chore, begins)) is not None:
+            steps = [kept]
+        else:
+            outputs = self.problem.outputs(free.x[1:], free.u, setting.horizon.d)
+            steps = list(chores.candidates(setting, chore, deadline, model, outputs))
+        tries = [chores.placed(setting, chore, step) for step in steps]
+        answers = ((each, self.solve(each, (setting, free))) for each in tries)
+        return min(answers, key=lambda answer: answer[1].cost)
+
+    def _rounded(self, request: PlanRequest, setting: Setting, found: Trajectory) -> Setting | None:
+        """With each discrete command fixed; None if there is none to choose."""
+        low, high = setting.low.copy(), setting.high.copy()
+        for i, command in enumerate(self.problem.model.commands):
+            if command.choices:
+                low[:, i] = high[:, i] = sum_up_rounded(
+                    found.u[:, i],
+                    setting.durations,
+                    setting.low[:, i],
+                    setting.high[:, i],
+                    self._plant.dwell.get(command.name, Dwell()),
+                    request.switches.get(command.name, Switch(on=False)),
+                )
+        same = (low == setting.low).all() and (high == setting.high).all()
+        return None if same else replace(setting, low=low, high=high)
+
+
+def _guess(setting: Setting, near: tuple[Setting, Trajectory] | None) -> tuple[Array, Array]:
+    times = setting.horizon.times
+    if near is None or not near[0].horizon.times[0] <= times[0] < near[0].horizon.times[-1]:
+        x = np.tile(setting.start, (times.size, 1))
+        return x, setting.low + _FIRST_GUESS * (setting.high - setting.low)
+    before, course = near[0].horizon.times, near[1]
+    x = np.column_stack([np.interp(times, before, state) for state in course.x.T])
+    x[0] = setting.start
+    rows = np.searchsorted(before, (times[:-1] + times[1:]) / 2).clip(1, len(course.u)) - 1
+    return x, course.u[rows].clip(setting.low, setting.high)

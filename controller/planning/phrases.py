@@ -1,0 +1,46 @@
+"""The sentences that every economic plan has."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+from controller.planning.plan import PlanRequest
+from plants.family import Store
+from plants.model import Model
+
+
+def clock(request: PlanRequest, time: float) -> str:
+    """Local time; with the weekday if it is a day or more ahead."""
+    moment = datetime.fromtimestamp(time, ZoneInfo(request.outlook.timezone))
+    return moment.strftime("%a %H:%M" if time - request.time > 86400 else "%H:%M")
+
+
+def limits_in_words(
+    request: PlanRequest, model: Model, binding: Mapping[str, float], given_way: Mapping[str, float]
+) -> Iterator[str]:
+    """`binding` and `given_way` give the time at which each limit first does so."""
+    for limit in request.limits:
+        named = f"The limit {limit.name} ({model.signals[limit.signal].text(limit.bound)})"
+        if limit.name in given_way:
+            yield f"{named} cannot be kept at {clock(request, given_way[limit.name])}."
+        elif limit.name in binding:
+            yield f"{named} binds at {clock(request, binding[limit.name])}."
+    if not binding:
+        yield "No limit binds."
+
+
+def worth_in_words(
+    request: PlanRequest, stores: Iterable[Store], worth: Mapping[str, float]
+) -> str:
+    parts = []
+    for store in stores:
+        cold = store.replaces is not None and store.replaces[1] < 0
+        shown = round(worth[store.name] * (-1 if cold else 1), 2) + 0.0
+        parts.append(f"{shown:.2f} as {'cold' if cold else 'heat'} in {store.description}")
+    unit = request.outlook.objective_unit
+    return f"One more stored kWh is worth, in {unit}: {', '.join(parts)}."
+
+
+def purchases_in_words(kwh: Mapping[str, float], span_s: float) -> str:
+    amounts = (f"{max(used, 0):.0f} kWh of {name.replace('_', ' ')}" for name, used in kwh.items())
+    return f"The next {span_s / 3600:.0f} h should take {' and '.join(amounts)}."

@@ -1,0 +1,96 @@
+"""A trajectory in plain words, from its own numbers."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from controller.planning.phrases import clock, limits_in_words, purchases_in_words, worth_in_words
+from controller.planning.plan import PlanRequest
+from controller.planning.trajectory.problem import Setting, TrajectoryProblem
+from plants.model import Array
+from plants.signals import Command
+from plants.units import JOULES_PER_KWH
+
+
+@dataclass(frozen=True)
+class Story:
+    request: PlanRequest
+    problem: TrajectoryProblem
+    setting: Setting
+    x: Array
+    u: Array
+    outputs: Array
+
+    def doing(self, step: int) -> tuple[str, ...]:
+        pairs = zip(self.problem.model.commands, self.u[step], strict=True)
+        return tuple(f"{c.description}: {_state(c, value)}" for c, value in pairs)
+
+    def sentences(
+        self,
+        binding: Mapping[str, float],
+        given_way: Mapping[str, float],
+        worth: Mapping[str, float],
+    ) -> tuple[str, ...]:
+        request = self.request
+        stores = self.problem.plant.season(request.season).stores
+        return (
+            *self._commands(),
+            *(
+                f"The {chore} is placed at {clock(request, time)}, where it costs least."
+                for chore, time in self.setting.chores.items()
+            ),
+            *limits_in_words(request, self.problem.model, binding, given_way),
+            worth_in_words(request, (s for s in stores if s.replaces and s.name in worth), worth),
+            *self._purchases(),
+        )
+
+    def _commands(self) -> Iterator[str]:
+        said = False
+        for command, course in zip(self.problem.model.commands, self.u.T, strict=True):
+            runs = course != command.rest
+            if not runs.any():
+                continue
+            said, change = True, int((runs != runs[0]).argmax())
+            when = clock(self.request, self.setting.horizon.times[change])
+            if not runs[0]:
+                yield f"{command.description}: off until {when}."
+            else:
+                level = "" if command.choices else f" at {command.text(course[0])}"
+                level += " on average" * bool(course[0] < command.low)
+                until = f" until {when}{self._effect(change)}" if change else " throughout"
+                yield f"{command.description}: on{until}{level and f'; now{level}'}."
+        if not said:
+            yield "Nothing needs to run."
+
+    def _effect(self, until: int) -> str:
+        """What happens meanwhile to the store whose temperature moves most."""
+        model = self.problem.model
+        first, last = (model.store_temperatures(self.x[k]) for k in (0, until))
+        stores = self.problem.plant.season(self.request.season).stores
+        valued = [store for store in stores if store.replaces and store.name in first]
+        store = max(valued, key=lambda s: abs(last[s.name] - first[s.name]), default=None)
+        if store is None or abs(last[store.name] - first[store.name]) < 1:
+            return ""
+        course = f"from {first[store.name]:.0f} to {last[store.name]:.0f} °C"
+        return f", while {store.description} goes {course}"
+
+    def _purchases(self) -> Iterator[str]:
+        model, durations = self.problem.model, self.setting.durations
+        watts = self.outputs[:, [model.output_index[name] for name in model.purchases]]
+        kwh = watts.T * durations / JOULES_PER_KWH
+        totals = dict(zip(model.purchases, kwh.sum(axis=1).tolist(), strict=True))
+        yield purchases_in_words(totals, durations.sum())
+        for name, used, prices in zip(totals, kwh, self.setting.horizon.prices.T, strict=False):
+            if np.ptp(prices) > 1e-3 and totals[name] > 0.5:
+                yield (
+                    f"It pays {used @ prices / totals[name]:.3f} "
+                    f"{self.request.outlook.objective_unit} for a kWh of {name.replace('_', ' ')}, "
+                    f"where even use would pay {durations @ prices / durations.sum():.3f}."
+                )
+
+
+def _state(command: Command, value: float) -> str:
+    if command.choices:
+        return command.text(value)
+    return "off" if value == command.rest else "on"
