@@ -1,0 +1,36 @@
+"""Plans continuous commands with a linear or a quadratic program (Saraf 2015, section 3-3)."""
+
+from controller.planning.convex_program import ConvexProgram
+from controller.planning.plan import Plan, PlanRequest
+from controller.planning.trajectory import Setting, Trajectory, TrajectoryProblem, write_plan
+from controller.tuning import Tuning
+from plant_io.errors import InputError
+from plants.plant import Plant
+
+
+class ConvexPlanner:
+    """For any plant whose model gives its purchases in convex form."""
+
+    def __init__(self, plant: Plant, tuning: Tuning, preview: bool = True) -> None:
+        self.problem, self._preview = TrajectoryProblem(plant, tuning), preview
+        self._programs: dict[tuple[tuple[str, float], ...], ConvexProgram] = {}
+        model = self.problem.model
+        covered = {power.carrier for power in model.convex}
+        covered |= {power.own_supply[0] for power in model.convex if power.own_supply}
+        if missing := [name for name in model.purchases if name not in covered]:
+            raise InputError(
+                f"tuning.planner: {plant.family.name} has no convex form of its "
+                f"{' and '.join(missing)}, which the convex planner needs. Choose another planner."
+            )
+
+    def plan(self, request: PlanRequest) -> Plan:
+        setting = self.problem.setting(request)
+        trajectory = self.solve(setting)
+        return write_plan("convex", request, self.problem, setting, trajectory, self._preview)
+
+    def solve(self, setting: Setting) -> Trajectory:
+        """A program is built once for each set of limited signals, whatever their bounds."""
+        limited = tuple((limit.signal, limit.sign) for limit in setting.limits)
+        if limited not in self._programs:
+            self._programs[limited] = ConvexProgram(self.problem, setting.limits)
+        return self._programs[limited].solve(setting)

@@ -1,0 +1,21 @@
+"""The plant runs the same way all year."""
+
+from plants.family import Season, Store
+from plants.smart_grid_heat_pump.parameters import Parameters
+
+_USUAL_AIR = 7.0
+"""°C at which stored heat is valued: the rating point of air-source heat pumps."""
+
+
+def seasons(p: Parameters) -> tuple[Season, ...]:
+    machine = p.heat_pump
+    upper, lower = (
+        ("electricity", machine.inverse_cop(floor, _USUAL_AIR, machine.most_efficient_output))
+        for floor in p.band.floors(_USUAL_AIR)
+    )
+    stores = (
+        Store("upper", "upper layer", p.band.upper_min, upper),
+        Store("lower", "lower layer", 45.0, lower),
+        Store("building", "building", 20.0, lower),
+    )
+    return (Season("year", stores),)

@@ -1,0 +1,91 @@
+"""What the plant is told, what acts on it, and its instruments."""
+
+from plants import units
+from plants.builder import ModelBuilder
+from plants.expressions import Expr
+from plants.signals import Command, Input, Sensor, Unknown
+from plants.smart_grid_heat_pump.parameters import Parameters
+
+_KW = units.KILOWATT
+
+
+class Commands:
+    """Declares the commands, all in W of heat, and holds their symbols."""
+
+    def __init__(self, builder: ModelBuilder, p: Parameters) -> None:
+        def heat(name: str, description: str, high: float, part_of: str | None = None) -> Expr:
+            return builder.command(Command(name, description, _KW, high=high, part_of=part_of))
+
+        least, most = p.heat_pump.min_output, p.heat_pump.max_output
+        self.heat_pump = builder.command(
+            Command("heat_pump", "Heat pump", _KW, low=least, high=most, off=0.0)
+        )
+        self.hot_water = heat("hot_water_heat", "Heat pump to hot water", most, "heat_pump")
+        self.heating = heat("heating", "Heating", p.building.max_heating)
+        self.upper_backup = heat("upper_backup", "Upper backup heater", p.upper.backup)
+        self.lower_backup = heat("lower_backup", "Lower backup heater", p.lower.backup)
+        self.solar = heat("solar_heat", "Solar heat to take", max(p.roof.heat(1200.0), 1e3))
+
+
+class Surroundings:
+    """Declares the inputs, with their sensors, and the unknowns, and holds their symbols."""
+
+    def __init__(self, builder: ModelBuilder, p: Parameters) -> None:
+        def measured(signal: Input, valid: tuple[float, float], *noise: float) -> Expr:
+            symbol = builder.input(signal)
+            absolute, relative = noise or (0.0, 0.0)
+            described = signal.name, signal.description, signal.unit
+            sensor = Sensor(*described, noise=absolute, relative_noise=relative, valid=valid)
+            builder.output(sensor, symbol)
+            return symbol
+
+        air = Input("temp_air", "Outdoor air", units.CELSIUS, default=7, swing=1, grain=0.5)
+        sun = Input("irradiance", "Sun on the roof", units.WATT_PER_SQUARE_METRE, grain=25)
+        most = p.grid.connection
+        limit = Input("power_limit", "Grid operator's limit", _KW, default=most, abrupt=True)
+        self.temp_air = measured(air, (-60, 60), 0.1, 0.0)
+        self.irradiance = measured(sun, (-50, 1600), 0.0, 0.02)
+        self.power_limit = measured(limit, (-1, 1e7))
+
+        self.load_scale = builder.unknown(
+            Unknown("load_scale", "Building's load, of expected", units.PERCENT, low=0.1, high=4)
+        )
+        self.extra_load = builder.unknown(
+            Unknown(
+                "extra_load",
+                "Load that the weather does not explain",
+                _KW,
+                nominal=0,
+                spread=300,
+                memory_s=6 * 3600,
+            )
+        )
+        use = p.hot_water
+        self.draw = builder.unknown(
+            Unknown(
+                "draw",
+                "Hot water drawn",
+                units.LITRE_PER_MINUTE,
+                nominal=use.base / use.heat_per_volume,
+                spread=max(use.peak, 1e3) / 2 / use.heat_per_volume,
+                memory_s=1800,
+                low=0,
+            )
+        )
+
+
+def tank_thermometer(name: str, description: str) -> Sensor:
+    return Sensor(
+        name, description, units.CELSIUS, noise=0.05, model_error=0.02, valid=(-5, 130), max_rate=1
+    )
+
+
+ROOMS = Sensor(
+    "building",
+    "Rooms, mean of all flats",
+    units.CELSIUS,
+    noise=0.01,
+    model_error=0.005,
+    valid=(-20, 50),
+    max_rate=0.5,
+)
