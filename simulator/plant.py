@@ -15,13 +15,37 @@ from plants.plant import Plant
 InputSource = Callable[[Array], Mapping[str, Array]]
 """Gives the model's inputs at some Unix times."""
 
+FlowSource = Callable[[Array], Mapping[str, Array]]
+"""Gives the means of inputs or unknowns between each two of some Unix times."""
+
 INPUT_STEP_S = 30.0
+FLOW_STEP_S = 10.0
 _INPUT_ROWS = 2880
 
 
 class Checkpoint(NamedTuple):
     time: float
     vector: Array
+
+
+class _Flows:
+    """Means over any interval from running totals, so that no step gains or loses volume."""
+
+    def __init__(self, source: FlowSource) -> None:
+        self._source = source
+        self._edges: Array = np.full(1, math.inf)
+        self._totals: dict[str, Array] = {}
+
+    def means(self, start: float, end: float) -> dict[str, float]:
+        if start < self._edges[0] or end > self._edges[-1]:
+            steps = np.arange(start // FLOW_STEP_S, end // FLOW_STEP_S + _INPUT_ROWS)
+            self._edges = FLOW_STEP_S * steps
+            self._totals = {
+                name: np.concatenate([[0.0], np.cumsum(means) * FLOW_STEP_S])
+                for name, means in self._source(self._edges).items()
+            }
+        ends = {name: np.interp((start, end), self._edges, t) for name, t in self._totals.items()}
+        return {name: (after - before) / (end - start) for name, (before, after) in ends.items()}
 
 
 class SimulatedPlant:
@@ -37,6 +61,7 @@ class SimulatedPlant:
         noisy: bool = True,
         resolution: Resolution = Resolution.FINE,
         input_step_s: float = INPUT_STEP_S,
+        flows: FlowSource | None = None,
     ) -> None:
         self.plant, self.time = plant, start
         self.model = model = plant.model(resolution)
@@ -48,6 +73,9 @@ class SimulatedPlant:
         """Where actuators go and stay, whatever they are told."""
         self._inputs, self._input_step_s = inputs, input_step_s
         self._table_start, self._table = math.inf, np.empty((0, 0))
+        self._flows = _Flows(flows) if flows else None
+        self._flowing: dict[str, float] = {}
+        """The means of `flows` over the latest step."""
         self._integrator = Integrator(model)
         self._vector = np.zeros(self._integrator.size)
         self.state[:] = model.state_vector({store.name: store.initial for store in season.stores})
@@ -81,6 +109,8 @@ class SimulatedPlant:
         pieces = math.ceil(duration_s / self._input_step_s)
         for _ in range(pieces):
             piece_s = duration_s / pieces
+            if self._flows:
+                self._flowing = self._flows.means(self.time, self.time + piece_s)
             outside = self._outside(self.time + piece_s / 2)
             self._integrator.advance(self._vector, wanted, outside, piece_s)
             self.time += piece_s
@@ -136,7 +166,7 @@ class SimulatedPlant:
         row = int(position)
         before, after = self._table[row], self._table[row + 1]
         outside: Array = before + (position - row) * (after - before)
-        for name, value in self.forced_inputs.items():
+        for name, value in (self._flowing | self.forced_inputs).items():
             outside[self.model.disturbance_index[name]] = value
         return outside
 

@@ -46,7 +46,10 @@ def demo_scenario(
     else:
         start = _morning(weather, weather.start_of(options.start))
     rewired = _on_loopback(file, protocol)
-    return Scenario(rewired, weather, start, _HOURS / 24, options.mismatch, options.seed)
+    draws = options.draw_profile(file, weather.site, start, _HOURS / 24)
+    return Scenario(
+        rewired, weather, start, _HOURS / 24, options.mismatch, options.seed, draws=draws
+    )
 
 
 def morning_worth_watching(weather: Weather, around: str | None = None) -> float:

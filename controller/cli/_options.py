@@ -40,6 +40,43 @@ Days = Annotated[
 Prices = Annotated[
     Path | None, Option(metavar="FILE", help="Prices of electricity, lined up by calendar day.")
 ]
+_DRAWS = "Hot water draws"
+Draws = Annotated[
+    Path | None,
+    Option(
+        metavar="FILE",
+        help="Lined up by calendar day and local time. Default: the plant's usual draws.",
+        rich_help_panel=_DRAWS,
+    ),
+]
+DrawsColumn = Annotated[
+    str | None, Option(metavar="NAME", help="The column to read.", rich_help_panel=_DRAWS)
+]
+DrawsUnit = Annotated[
+    str | None, Option(metavar="UNIT", help="Such as L/min, L or kWh.", rich_help_panel=_DRAWS)
+]
+DrawsStep = Annotated[
+    float | None, Option(metavar="SECONDS", help="How long a row lasts.", rich_help_panel=_DRAWS)
+]
+DrawsTemperature = Annotated[
+    float | None,
+    Option(metavar="°C", help="Of the water. Default: the file's, or 45.", rich_help_panel=_DRAWS),
+]
+DrawsCycle = Annotated[
+    str | None, Option(metavar="NAME", help="A tapping cycle, such as M.", rich_help_panel=_DRAWS)
+]
+PriceColumn = Annotated[
+    str | None,
+    Option(
+        "--price-column",
+        "--column",
+        metavar="NAME",
+        help="Part of the zone's name, if the price file has several.",
+    ),
+]
+PriceUnit = Annotated[
+    str | None, Option(metavar="UNIT", help="Such as EUR/MWh, if the price file states none.")
+]
 Objective = Annotated[
     str | None,
     Option(

@@ -6,16 +6,19 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
+import numpy as np
 from pydantic import ValidationError
 
 from controller.cli._output import tell
-from controller.forecasting.tariffs import OBJECTIVES
+from controller.forecasting.tariffs import OBJECTIVES, REPLACED
 from controller.plantfile import PlantFile, build_plant
 from controller.plantfile.messages import describe, unknown
 from controller.studies.controls import CONTROLS, control_named
-from controller.studies.scenario import DAY_S, Scenario
+from controller.studies.scenario import DAY_S, LONGEST_DAYS, Scenario, require_draws
 from controller.tuning import Tuning
 from plant_io.errors import InputError
+from plant_io.feeds.draws import DrawFormat, DrawProfile, read_draws
+from plant_io.feeds.local_time import clock_at
 from plant_io.feeds.site import Site, zone_for_longitude
 from plant_io.feeds.weather import Weather, bundled_weather, read_weather
 
@@ -35,11 +38,19 @@ class ScenarioOptions:
     seed: int = 0
     forecast: Literal["realistic", "perfect"] = "realistic"
     prices: Path | None = None
+    price_column: str | None = None
+    price_unit: str | None = None
     objective: str | None = None
     planner: str | None = None
+    draws: Path | None = None
+    draws_column: str | None = None
+    draws_unit: str | None = None
+    draws_step: float | None = None
+    draws_temperature: float | None = None
+    draws_cycle: str | None = None
 
     def scenario(self, file: PlantFile) -> Scenario:
-        file = self._with_planner(self._with_objective(file))
+        file = self._with_planner(self.priced(file))
         weather = load_weather(self.weather, self.site, file.site)
         typical = build_plant(file).family.typical_start or _TYPICAL_START
         usual = typical if weather.typical else weather.first_day()
@@ -54,17 +65,48 @@ class ScenarioOptions:
             self.seed,
             forecast=self.forecast,
             prices=self.prices,
+            draws=self.draw_profile(file, weather.site, start, days),
         )
+
+    def draw_profile(
+        self, file: PlantFile, site: Site, start: float, days: float
+    ) -> DrawProfile | None:
+        given = DrawFormat(
+            column=self.draws_column,
+            unit=self.draws_unit,
+            step_s=self.draws_step,
+            temperature=self.draws_temperature,
+            cycle=self.draws_cycle,
+        )
+        if self.draws is None:
+            if given != DrawFormat():
+                raise InputError("The --draws-… options describe a file. Name it with --draws.")
+            return None
+        require_draws(file)
+        profile = read_draws(self.draws, site.timezone, given)
+        for warning in profile.warnings:
+            tell(f"warning: {self.draws}: {warning}")
+        # A span that is no use is refused by the scenario.
+        span = np.array([start, start + DAY_S * (days if 0 < days <= LONGEST_DAYS else 0)])
+        if shortfall := profile.shortfall(*clock_at(span, site.timezone)):
+            tell(f"warning: {shortfall}")
+        return profile
 
     def costed_scenario(self, file: PlantFile) -> Scenario:
         """The scenario, once its tariffs are known to price the whole run."""
-        scenario = self.scenario(file)
-        costing = scenario.costing
-        costing.weights([scenario.start])
-        for warning in (*costing.warnings, costing.shortfall(scenario.start, scenario.end)):
-            if warning:
-                tell(f"warning: {warning}")
-        return scenario
+        return costed(self.scenario(file))
+
+    def priced(self, file: PlantFile) -> PlantFile:
+        """With the objective, and the way to read electricity's prices, that the options give."""
+        file, tariff = self._with_objective(file), file.tariffs.get(REPLACED)
+        options = {"price_column": self.price_column, "price_unit": self.price_unit}
+        if not (given := {key: value for key, value in options.items() if value is not None}):
+            return file
+        if tariff is None or not (self.prices or tariff.price_file):
+            option = next(iter(given)).replace("_", "-")
+            raise InputError(f"--{option} says how to read a price file. Give one with --prices.")
+        tariffs = file.tariffs | {REPLACED: tariff.model_copy(update=given)}
+        return file.model_copy(update={"tariffs": tariffs})
 
     def _with_objective(self, file: PlantFile) -> PlantFile:
         if self.objective is None:
@@ -82,6 +124,16 @@ class ScenarioOptions:
         except ValidationError as error:
             raise InputError(f"--{describe(error, Tuning)}") from None
         return file.model_copy(update={"tuning": tuning})
+
+
+def costed(scenario: Scenario) -> Scenario:
+    """Raises InputError for tariffs that cannot price it, and warns of repairs."""
+    costing = scenario.costing
+    costing.weights([scenario.start])
+    for warning in (*costing.warnings, costing.shortfall(scenario.start, scenario.end)):
+        if warning:
+            tell(f"warning: {warning}")
+    return scenario
 
 
 def chosen_controls(scenario: Scenario, names: Sequence[str]) -> list[str]:

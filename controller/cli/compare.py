@@ -18,6 +18,8 @@ def compare(
     weather: _options.Weather = None,
     site: _options.Site = None,
     prices: _options.Prices = None,
+    price_column: _options.PriceColumn = None,
+    price_unit: _options.PriceUnit = None,
     objective: _options.Objective = None,
     start: _options.Start = None,
     days: _options.Days = None,
@@ -30,10 +32,16 @@ def compare(
     ] = None,
     report: _options.Report = None,
     as_json: _options.Json = False,
+    draws: _options.Draws = None,
+    draws_column: _options.DrawsColumn = None,
+    draws_unit: _options.DrawsUnit = None,
+    draws_step: _options.DrawsStep = None,
+    draws_temperature: _options.DrawsTemperature = None,
+    draws_cycle: _options.DrawsCycle = None,
 ) -> None:
     """Run the conventional, tuned, mpc and clairvoyant controls side by side."""
     if report:
-        require_writable(report, plant, weather, prices)
+        require_writable(report, plant, weather, prices, draws)
 
     from controller.cli._results import show_comparison, write_report
     from controller.cli._scenario import ScenarioOptions, chosen_controls
@@ -43,7 +51,15 @@ def compare(
     scenario = ScenarioOptions(
         weather=weather,
         site=site,
+        draws=draws,
+        draws_column=draws_column,
+        draws_unit=draws_unit,
+        draws_step=draws_step,
+        draws_temperature=draws_temperature,
+        draws_cycle=draws_cycle,
         prices=prices,
+        price_column=price_column,
+        price_unit=price_unit,
         objective=objective,
         start=start,
         days=days,

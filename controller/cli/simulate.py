@@ -19,6 +19,8 @@ def simulate(
     weather: _options.Weather = None,
     site: _options.Site = None,
     prices: _options.Prices = None,
+    price_column: _options.PriceColumn = None,
+    price_unit: _options.PriceUnit = None,
     objective: _options.Objective = None,
     start: _options.Start = None,
     days: _options.Days = None,
@@ -31,10 +33,16 @@ def simulate(
     ] = None,
     report: _options.Report = None,
     as_json: _options.Json = False,
+    draws: _options.Draws = None,
+    draws_column: _options.DrawsColumn = None,
+    draws_unit: _options.DrawsUnit = None,
+    draws_step: _options.DrawsStep = None,
+    draws_temperature: _options.DrawsTemperature = None,
+    draws_cycle: _options.DrawsCycle = None,
 ) -> None:
     """Run the closed loop on a simulated plant, as fast as it goes."""
     for output in filter(None, (csv, report)):
-        require_writable(output, plant, weather, prices)
+        require_writable(output, plant, weather, prices, draws)
     if csv and report and csv.resolve() == report.resolve():
         raise InputError(f"--csv and --report both name {csv}. Give each a file of its own.")
 
@@ -46,7 +54,15 @@ def simulate(
     options = ScenarioOptions(
         weather=weather,
         site=site,
+        draws=draws,
+        draws_column=draws_column,
+        draws_unit=draws_unit,
+        draws_step=draws_step,
+        draws_temperature=draws_temperature,
+        draws_cycle=draws_cycle,
         prices=prices,
+        price_column=price_column,
+        price_unit=price_unit,
         objective=objective,
         start=start,
         days=days,

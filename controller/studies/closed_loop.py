@@ -31,6 +31,7 @@ class ClosedLoop:
             "perfect" if how.knows_truth else scenario.forecast,
             scenario.seed,
             scenario.costing,
+            scenario.true_draws,
         )
 
     def poll(self) -> Decision:

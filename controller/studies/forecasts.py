@@ -12,6 +12,7 @@ from controller.forecasting.sky import clear_sky
 from controller.forecasting.tariffs import Costing
 from controller.plantfile import PlantFile
 from controller.plantfile.messages import unknown
+from controller.studies.draws import TrueDraws
 from plant_io.errors import InputError
 from plant_io.feeds.forecast import Forecast
 from plant_io.feeds.weather import Weather
@@ -44,13 +45,14 @@ def simulated_forecaster(
     kind: Literal["realistic", "perfect"],
     seed: int = 0,
     costing: Costing | None = None,
+    draws: TrueDraws | None = None,
 ) -> Forecaster:
-    """It never reads the plant file's own feed."""
+    """It never reads the plant file's own feed. Only a perfect one is told the `draws`."""
     if kind not in KINDS:
         raise InputError(f"--forecast: {unknown('kind of forecast', kind, KINDS)}")
     file = file.model_copy(update={"site": weather.site, "forecast": ForecastSettings()})
     if kind == "perfect":
-        return _Perfect(file, plant, weather, costing or Costing(file))
+        return _Perfect(file, plant, weather, costing or Costing(file), draws)
     return Forecaster(file, plant, RealisticForecasts(weather, seed), costing or Costing(file))
 
 
@@ -102,15 +104,23 @@ class RealisticForecasts:
 
 
 class _Perfect(Forecaster):
-    """The true weather to the minute, which no sensor could improve."""
+    """The true weather and draws to the minute, which no sensor could improve."""
 
-    def __init__(self, file: PlantFile, plant: Plant, weather: Weather, costing: Costing) -> None:
+    def __init__(
+        self,
+        file: PlantFile,
+        plant: Plant,
+        weather: Weather,
+        costing: Costing,
+        draws: TrueDraws | None,
+    ) -> None:
         super().__init__(file, plant, costing=costing)
-        self._weather = weather
+        self._weather, self._draws = weather, draws
 
     def _make(self, utc: float, forecast: Forecast | None) -> Outlook:
         times = grid(utc, 60.0)
-        inputs = Timeline(times, self._plant.inputs(self._weather.sample(times)))
+        draws = self._draws.foreseen(times) if self._draws else {}
+        inputs = Timeline(times, {**self._plant.inputs(self._weather.sample(times)), **draws})
         weights = weights_ahead(self._costing, utc)
         return Outlook(inputs, weights, self._costing.unit(), self._weather.site.timezone)
 

@@ -57,7 +57,12 @@ class _Loop:
             monotonic=lambda: self._bus_s,
             planner=InlinePlanner(file),
             forecaster=simulated_forecaster(
-                file, build_plant(file), scenario.weather, scenario.forecast, scenario.seed
+                file,
+                build_plant(file),
+                scenario.weather,
+                scenario.forecast,
+                scenario.seed,
+                draws=scenario.true_draws,
             ),
         )
 

@@ -12,7 +12,9 @@ import numpy as np
 
 from controller.forecasting.tariffs import Costing
 from controller.plantfile import PlantFile, build_plant
+from controller.studies.draws import TrueDraws
 from plant_io.errors import InputError
+from plant_io.feeds.draws import DrawProfile, read_draws
 from plant_io.feeds.weather import Weather
 from plants.family import Season
 from plants.model import Array, Resolution
@@ -22,6 +24,15 @@ from simulator.mismatch import mismatched
 from simulator.plant import INPUT_STEP_S, SimulatedPlant
 
 DAY_S = 86400.0
+LONGEST_DAYS = 3660
+
+
+def require_draws(file: PlantFile) -> None:
+    family = build_plant(file).family
+    if family.draws is None:
+        raise InputError(
+            f"--draws: no hot water is drawn from {family.name}. Leave the option out."
+        )
 
 
 @dataclass(frozen=True)
@@ -42,10 +53,14 @@ class Scenario:
     """A series that replaces the file's price of electricity."""
     resolution: Resolution = Resolution.FINE
     """Of the simulator. Only a search for settings goes below the finest."""
+    draws: Path | DrawProfile | None = None
+    """Of hot water. Without a file, the family's usual ones."""
 
     def __post_init__(self) -> None:
-        if not 0 < self.days <= 3660:
-            raise InputError(f"--days must be above 0 and at most 3660, not {self.days:g}.")
+        if not 0 < self.days <= LONGEST_DAYS:
+            raise InputError(
+                f"--days must be above 0 and at most {LONGEST_DAYS}, not {self.days:g}."
+            )
         if not 0 <= self.mismatch <= 0.5:
             raise InputError(f"--mismatch is a share from 0 to 0.5, not {self.mismatch:g}.")
         if self.seed < 0:
@@ -53,6 +68,8 @@ class Scenario:
         self.weather.require(self.start, self.end)
         object.__setattr__(self, "file", self.file.model_copy(update={"site": self.weather.site}))
         object.__setattr__(self, "poll_s", self.poll_s or self.file.tuning.simulated_poll_s)
+        if self.draws is not None:
+            require_draws(self.file)
 
     @property
     def end(self) -> float:
@@ -60,12 +77,26 @@ class Scenario:
 
     @property
     def input_step_s(self) -> float:
-        """For which the simulator holds the weather and the draws."""
+        """For which the simulator holds the weather."""
         return max(INPUT_STEP_S, min(self.poll_s, self.file.tuning.simulated_poll_s))
 
     @cached_property
     def costing(self) -> Costing:
         return Costing(self.file, self.prices)
+
+    @cached_property
+    def _draw_profile(self) -> DrawProfile | None:
+        if self.draws is None or isinstance(self.draws, DrawProfile):
+            return self.draws
+        return read_draws(self.draws, self.file.site.timezone)
+
+    @property
+    def true_draws(self) -> TrueDraws | None:
+        """None for a plant that has no draws. Mismatch leaves them as they are."""
+        plant = build_plant(self.file)
+        if plant.family.draws is None:
+            return None
+        return TrueDraws(plant.family.draws, plant.parameters, plant.timezone, self._draw_profile)
 
     @property
     def period(self) -> str:
@@ -80,9 +111,17 @@ class Scenario:
         def inputs(times: Array) -> Mapping[str, Array]:
             return plant.inputs(self.weather.sample(times))
 
-        season = self.first_season(plant)
+        season, draws = self.first_season(plant), self.true_draws
         return SimulatedPlant(
-            plant, inputs, self.start, season, self.seed, noisy, self.resolution, self.input_step_s
+            plant,
+            inputs,
+            self.start,
+            season,
+            self.seed,
+            noisy,
+            self.resolution,
+            self.input_step_s,
+            draws.means if draws else None,
         )
 
     def first_season(self, plant: Plant) -> Season:

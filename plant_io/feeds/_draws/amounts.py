@@ -1,0 +1,116 @@
+"""Which column holds the draws, and how much water its cells stand for."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from plant_io.errors import InputError
+from plant_io.feeds._draws.units import EXAMPLES, MAINS, TAP, Unit, stated_unit
+from plant_io.feeds._table import Column, Floats, words
+
+_SENTINELS = (888.8, 999.9, 9999.0, 9999.9, 32767.0, 65535.0, 99999.0, 999999.0)
+_OUTLYING = 3.0
+"""Times the largest other value, beyond which such a number is not a draw."""
+_LARGEST_FLOW = 0.1
+"""m³/s: some hundreds of showers at once."""
+_TEMPERATURE = re.compile(r"(tap |draw |hot |water |dhw )*(temp|temperature|t ?set)( (deg ?)?c)?")
+
+
+@dataclass(frozen=True, kw_only=True)
+class DrawFormat:
+    """What a file leaves unsaid."""
+
+    column: str | None = None
+    unit: str | None = None
+    step_s: float | None = None
+    """How long each row lasts. Between time-stamped rows further apart, nothing is drawn."""
+    temperature: float | None = None
+    """°C of the water that the file counts."""
+    cycle: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.unit is not None and stated_unit(self.unit) is None:
+            raise InputError(f"--draws-unit {self.unit!r} is unknown. Use one like {EXAMPLES}.")
+        if self.step_s is not None and not 1 <= self.step_s <= 86400:
+            raise InputError(f"--draws-step is from 1 to 86400 seconds, not {self.step_s:g}.")
+        if self.temperature is not None and not MAINS < self.temperature <= 100:
+            raise InputError(
+                f"--draws-temperature is above {MAINS:g} and at most 100 °C, "
+                f"not {self.temperature:g}."
+            )
+
+
+def chosen(table: Mapping[str, Column], wanted: str | None) -> Column:
+    names = list(table)
+    if wanted is not None:
+        found = [name for name in names if name.lower() == wanted.lower()]
+        found = found or [name for name in names if wanted.lower() in name.lower()]
+    else:
+        found = [name for name in names if stated_unit(name)]
+        found = found or [name for name in names if not _TEMPERATURE.fullmatch(words(name))]
+    if len(found) != 1:
+        raise InputError(
+            f"cannot tell which column holds the draws: {', '.join(map(repr, names[:20]))}. "
+            "Name one with --draws-column."
+        )
+    return table[found[0]]
+
+
+def unit_of(column: Column, given: str | None) -> Unit:
+    stated, assumed = stated_unit(column.name), stated_unit(given or "")
+    if stated and assumed and stated != assumed:
+        raise InputError(f"{column.name!r} contradicts --draws-unit {given!r}. Leave that out.")
+    if known := stated or assumed:
+        return known
+    raise InputError(
+        f"the column {column.name!r} has no unit that is known. End its name with one like "
+        f"{EXAMPLES}, or give --draws-unit."
+    )
+
+
+def checked(column: Column) -> Floats:
+    """The column's numbers, if each of them can be a draw."""
+    values = column.numbers()
+    marks = np.isin(values, _SENTINELS)
+    for wrong, problem in (
+        (np.isnan(values), "so a value is missing. Write 0 if nothing was drawn."),
+        (values < 0, "but a draw cannot be negative. If it marks a missing value, fill that in."),
+        (np.isinf(values), "too large. Correct it."),
+        (
+            marks & (values > _OUTLYING * values[~marks].max(initial=0)),
+            "which looks like a logger's mark for a missing value. Fill that in.",
+        ),
+    ):
+        if wrong.any():
+            raise column.fault(int(wrong.argmax()), problem)
+    return values
+
+
+def volumes(column: Column, values: Floats, unit: Unit, step_s: float) -> Floats:
+    """m³ in each row, at the file's own temperature."""
+    drawn = values * unit.cubic_metres * (step_s / unit.per_s if unit.per_s else 1.0)
+    if (wrong := drawn > _LARGEST_FLOW * step_s).any():
+        raise column.fault(
+            int(wrong.argmax()),
+            f"which is over {1000 * _LARGEST_FLOW:g} L/s. Correct it, or the unit (--draws-unit).",
+        )
+    return drawn
+
+
+def warmth(table: Mapping[str, Column], drawn: Floats, given: float | None) -> Floats:
+    """The heat in each row's water, over that in as much water at the reference temperature."""
+    named = [column for name, column in table.items() if _TEMPERATURE.fullmatch(words(name))]
+    if given is not None or not named:
+        return np.full(drawn.size, ((given or TAP) - MAINS) / (TAP - MAINS))
+    if len(named) > 1:
+        raise InputError("several columns hold a temperature. Give --draws-temperature.")
+    temps = np.where(drawn > 0, named[0].numbers(), TAP)
+    if (wrong := ~((temps > MAINS) & (temps <= 100))).any():
+        raise named[0].fault(
+            int(wrong.argmax()),
+            f"but hot water is above {MAINS:g} and at most 100 °C. "
+            "Correct it, or give --draws-temperature.",
+        )
+    return (temps - MAINS) / (TAP - MAINS)
