@@ -29,7 +29,7 @@ class Optimiser:
         self._plant, self._tuning, self._guard = plant, tuning, guard
         self.estimator = self._new_estimator()
         self.tracker = Tracker(plant.model(), tuning)
-        self._cycler = DutyCycler(plant.model(), plant.dwell, tuning.sample_s, tuning.cycle_s)
+        self._cycler = DutyCycler(plant, guard, tuning)
         self._abrupt = [signal for signal in plant.model().inputs if signal.abrupt]
         self._abrupt_seen: dict[str, float] = {}
         self.schedule = PlanSchedule(plant.model(), tuning.replan_s)
@@ -72,7 +72,7 @@ class Optimiser:
             if self.estimate and self.schedule.plan and step:
                 task = Task(self.schedule.plan, step, self.schedule.plan_time(now), season, soft)
                 means = self.tracker.commands(task, self.estimate, values)
-                self.commands = self._cycler.commands(means, values, task.time, task.plan)
+                self.commands = self._cycler.commands(means, values, now.monotonic, task.plan)
         except Exception as error:
             self._failure = f"the {'tracker' if self.estimate else 'filter'} failed: {error}"
             if self.estimate is None:

@@ -2,8 +2,10 @@
 
 from collections.abc import Mapping
 
+from controller.tuning import Tuning
+from plants.guard import Guard
 from plants.interlocks import Dwell
-from plants.model import Model
+from plants.plant import Plant
 from plants.signals import Command
 
 _PATIENCE = 0.25
@@ -17,10 +19,10 @@ class DutyCycler:
     dwell time or an interlock adds or withholds enters the account, as it goes by what is applied.
     """
 
-    def __init__(
-        self, model: Model, dwell: Mapping[str, Dwell], sample_s: float, cycle_s: float
-    ) -> None:
-        self._model, self._dwell, self._sample_s, self._cycle_s = model, dwell, sample_s, cycle_s
+    def __init__(self, plant: Plant, guard: Guard, tuning: Tuning) -> None:
+        self._model = model = plant.model()
+        self._dwell, self._guard = plant.dwell, guard
+        self._sample_s, self._cycle_s = tuning.sample_s, tuning.cycle_s
         self._cycled = [command for command in model.commands if command.off is not None]
         self._owed: dict[str, float] = {}
         self._means: Mapping[str, float] = {}
@@ -30,7 +32,7 @@ class DutyCycler:
     def commands(
         self, means: Mapping[str, float], applied: Mapping[str, float], time: float, plan: object
     ) -> dict[str, float]:
-        """A new `plan` starts from where the plant is, so it clears the account."""
+        """A new `plan` clears the account, as it starts from the plant. Time is monotonic."""
         commands, elapsed_s = dict(means), time - self._time
         before = self._owed if plan is self._plan else {}
         self._owed = {}
@@ -42,7 +44,9 @@ class DutyCycler:
             if name in before:
                 owed = before[name] + (self._means[name] - present) * elapsed_s
             self._owed[name] = owed
-            on = self._should_run(command, mean, owed, present > command.least)
+            on = present > command.least
+            if not self._guard.locked_for_s(name, time):
+                on = self._should_run(command, mean, owed, on)
             commands[name] = command.low if on else command.least
             for part in self._model.commands:
                 if part.part_of == name:

@@ -11,12 +11,7 @@ from scipy import sparse
 
 from controller.planning.nonlinear.stage import Stage
 
-_QUIET = {
-    "print_time": False,
-    "show_eval_warnings": False,
-    "calc_lam_p": False,
-    "no_nlp_grad": True,
-}
+_QUIET = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
 _FATROP = {"print_level": 0, "max_iter": 150, "tol": 1e-4, "mu_init": 1e-2}
 _IPOPT = {"print_level": 0, "sb": "yes", "max_iter": 300, "tol": 1e-4, "mu_strategy": "adaptive"}
 
@@ -36,17 +31,17 @@ class Assembly:
 
     def riccati_solver(self) -> ca.Function:
         """Fatrop (Vanroye et al. 2023), whose time grows linearly with the steps."""
-        cache = {
-            name: self._derivatives[name] for name in ("nlp_grad_f", "nlp_jac_g", "nlp_hess_l")
-        }
         options = {"structure_detection": "auto", "equality": self._equality, "fatrop": _FATROP}
-        return ca.nlpsol("plan", "fatrop", self._problem, _QUIET | options | {"cache": cache})
+        return ca.nlpsol("plan", "fatrop", self._problem, self._common() | options)
 
     def general_solver(self) -> ca.Function:
         """IPOPT, which is slower and harder to defeat."""
         names = {"grad_f": "grad_f", "jac_g": "nlp_jac_g", "hess_lag": "hess_lag"}
         given = {option: self._derivatives[name] for option, name in names.items()}
-        return ca.nlpsol("plan", "ipopt", self._problem, _QUIET | given | {"ipopt": _IPOPT})
+        return ca.nlpsol("plan", "ipopt", self._problem, self._common() | given | {"ipopt": _IPOPT})
+
+    def _common(self) -> dict[str, object]:
+        return _QUIET | {"cache": self._derivatives}
 
     def _chained(self, stage: Stage) -> tuple[dict[str, Any], dict[str, ca.Function]]:
         w, p, states, steps = self._w, self._p, self._states, self._steps
@@ -78,6 +73,7 @@ class Assembly:
         hess_l, with_duals = diagonal(blocks, states), [w, p, lam_f, lam_g]
         results = {
             "grad_f": ([w, p], [ca.sum2(costs) - ca.dot(worth, w[-states:]), grad_f]),
+            "nlp_grad": (with_duals, [f, g, grad_l, ca.MX(p.numel(), 1)]),
             "nlp_grad_f": ([w, p], [grad_f]),
             "nlp_jac_g": ([w, p], jac_g),
             "nlp_hess_l": (with_duals, [grad_l, hess_l]),

@@ -43,7 +43,7 @@ class Program:
             "x0": self._guess(setting, x, u),
             "p": self._numbers(setting, scale),
         }
-        found = _attempt(self._quick, arguments) or _attempt(self._sturdy, arguments, lenient=True)
+        found = self._attempt(self._quick, arguments) or self._attempt(self._sturdy, arguments)
         if found is None:
             raise PlanningError(f"the solver ended with {self._sturdy.stats()['return_status']}")
         stage, states = self._stage, self._states
@@ -55,6 +55,14 @@ class Program:
             worth=scale * found["lam_g"][:states],
             cost=scale * float(found["f"][0]),
         )
+
+    def _attempt(self, solver: ca.Function, given: dict[str, Array]) -> dict[str, Array] | None:
+        """From the last resort, a course that the plant can take will do, best or not."""
+        answer = solver(**given)
+        found = {name: answer[name].full().ravel() for name in ("x", "f", "g", "lam_g")}
+        broken = np.maximum(found["g"] - given["ubg"], given["lbg"] - found["g"]).max()
+        usable = solver.stats()["success"] or solver is not self._quick
+        return found if usable and broken < _TOLERATED else None
 
     def _scale(self, setting: Setting) -> float:
         """The cost of an hour with every command half way up, so that costs are near one."""
@@ -100,16 +108,3 @@ class Program:
         points = [x[:-1] + share * (x[1:] - x[:-1]) for share in self._points]
         table = np.hstack([x[:-1], (u - stage.least) / stage.span, np.maximum(passed, 0), *points])
         return np.concatenate([table.ravel(), x[-1]])
-
-
-def _attempt(
-    solver: ca.Function, arguments: dict[str, Array], lenient: bool = False
-) -> dict[str, Array] | None:
-    """If `lenient`, a course that the plant can take will do though it may not be the best."""
-    try:
-        found = {name: value.full().ravel() for name, value in solver(**arguments).items()}
-    except RuntimeError:
-        return None
-    broken = np.maximum(found["g"] - arguments["ubg"], arguments["lbg"] - found["g"]).max()
-    usable = solver.stats()["success"] or (lenient and broken < _TOLERATED)
-    return found if usable and np.isfinite(found["x"]).all() else None
