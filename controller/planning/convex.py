@@ -7,6 +7,9 @@ from controller.tuning import Tuning
 from plant_io.errors import InputError
 from plants.plant import Plant
 
+_SNAP = 1e-5
+"""Of a command's range: these solvers reach their bounds closely."""
+
 
 class ConvexPlanner:
     """For any plant whose model gives its purchases in convex form."""
@@ -26,7 +29,9 @@ class ConvexPlanner:
     def plan(self, request: PlanRequest) -> Plan:
         setting = self.problem.setting(request)
         trajectory = self.solve(setting)
-        return write_plan("convex", request, self.problem, setting, trajectory, self._preview)
+        return write_plan(
+            "convex", request, self.problem, setting, trajectory, self._preview, _SNAP
+        )
 
     def solve(self, setting: Setting) -> Trajectory:
         """A program is built once for each set of limited signals, whatever their bounds."""

@@ -35,13 +35,13 @@ class ConvexProgram:
         self._low, self._high = (cp.Parameter((steps, self._rest.size)) for _ in range(2))
         self._end_worth = cp.Parameter(len(model.states))
         x = cp.Variable((steps + 1, len(model.states)))
-        u = cp.Variable(self._low.shape, bounds=[self._low, self._high])
+        u = cp.Variable(self._low.shape)
         begins, ends, middles = (cp.hstack([at, u]) for at in (x[:-1], x[1:], (x[:-1] + x[1:]) / 2))
 
         self._rates = Linearised(model, model.rates, steps)
         self._moves = Term(held_pattern(self._rates.pattern), begins)
         self._bills = [Bill(model, power, objective, middles) for power in model.convex]
-        constraints = [x[0] == 0, x[1:] == self._moves.expression]
+        constraints = [x[0] == 0, x[1:] == self._moves.expression, u >= self._low, u <= self._high]
         constraints += [each for bill in self._bills for each in bill.constraints]
         cost = sum(bill.cost for bill in self._bills) - self._end_worth @ x[-1]
         self._hard: tuple[Linearised, Term] | None = None

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import cvxpy as cp
 import highspy
 import numpy as np
+from scipy.sparse import csr_array
 
 from controller.planning.convex_terms import Values
 from controller.planning.plan import PlanningError
@@ -77,23 +78,42 @@ class LinearSolver:
         """The compiled rows say that `matrix @ x + shift` is zero, and then at least zero."""
         compiled = self._compiled
         by_id = {parameter.id: value for parameter, value in values.items()}
-        costs, constant, matrix, shift = compiled.apply_parameters(by_id)
-        matrix, (rows, columns) = matrix.tocsc(), matrix.shape
-        row_high = np.where(np.arange(rows) < compiled.cone_dims.zero, -shift, np.inf)
+        costs, constant, matrix, shift = compiled.apply_parameters(by_id, keep_zeros=True)
+        matrix = matrix.tocsr()
+        equal = np.arange(shift.size) < compiled.cone_dims.zero
+        single = (np.diff(matrix.indptr) == 1) & ~equal
+        low, high = self._bounds(matrix[single], shift[single])
+        matrix, row_low = matrix[~single], -shift[~single]
+        rows, columns = matrix.shape
         self._highs.passModel(
             columns,
             rows,
             matrix.nnz,
-            int(highspy.MatrixFormat.kColwise),
+            int(highspy.MatrixFormat.kRowwise),
             int(highspy.ObjSense.kMinimize),
             float(constant),
             costs,
-            compiled.lower_bounds,
-            compiled.upper_bounds,
-            -shift,
-            row_high,
+            low,
+            high,
+            row_low,
+            np.where(equal[~single], row_low, np.inf),
             matrix.indptr.astype(np.int32),
             matrix.indices.astype(np.int32),
             matrix.data,
             np.zeros(columns, dtype=np.int32),
         )
+
+    def _bounds(self, singles: csr_array, shift: Array) -> tuple[Array, Array]:
+        """The variables' own, and those of rows with one entry. A warm start skips presolve."""
+        low, high = (
+            np.full(singles.shape[1], otherwise) if given is None else given.copy()
+            for given, otherwise in (
+                (self._compiled.lower_bounds, -np.inf),
+                (self._compiled.upper_bounds, np.inf),
+            )
+        )
+        slopes, columns = singles.data, singles.indices
+        rising, falling = slopes > 0, slopes < 0
+        np.maximum.at(low, columns[rising], -shift[rising] / slopes[rising])
+        np.minimum.at(high, columns[falling], -shift[falling] / slopes[falling])
+        return low, high

@@ -23,10 +23,11 @@ def write_plan(
     setting: Setting,
     trajectory: Trajectory,
     preview: bool = True,
+    snap: float = _SNAP,
 ) -> Plan:
     """Without `preview`, it has no words, and only the steps that may be followed."""
     model, horizon = problem.model, setting.horizon
-    u = _snapped(trajectory.u, setting, model)
+    u = _snapped(trajectory.u, setting, model, snap)
     outputs = problem.outputs(trajectory.x[1:], u, horizon.d)
     valid_until = request.time + max(_BLIND_S, 2 * problem.tuning.replan_s)
     references = _references(request, problem, setting, trajectory.x, u, outputs)
@@ -61,8 +62,8 @@ def write_plan(
     )
 
 
-def _snapped(u: Array, setting: Setting, model: Model) -> Array:
-    near = _SNAP * np.array([command.high - command.least for command in model.commands])
+def _snapped(u: Array, setting: Setting, model: Model, share: float) -> Array:
+    near = share * np.array([command.high - command.least for command in model.commands])
     u = np.where(u > setting.high - near, setting.high, u)
     return np.where(u < setting.low + near, setting.low, u)
 
