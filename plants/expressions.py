@@ -19,3 +19,13 @@ def ramp(value: Expr, zero_at: Expr, one_at: Expr) -> Expr:
 
 def blend(share: Expr, at_zero: Expr, at_one: Expr) -> Expr:
     return at_zero + share * (at_one - at_zero)
+
+
+def smooth_step(value: Expr, width: float) -> Expr:
+    """From 0 well below zero to 1 well above it; 0.88 at `width`."""
+    return 0.5 + 0.5 * ca.tanh(value * (1 / width))
+
+
+def smooth_max(first: Expr, second: Expr, width: float) -> Expr:
+    """The greater of two, with no kink. It is `width / 2` too high where they are equal."""
+    return (first + second + ca.sqrt((first - second) ** 2 + width**2)) / 2

@@ -1,0 +1,28 @@
+"""A solar water heater with a mantle tank and three elements (Prud'homme and Gillet 2001)."""
+
+from importlib.resources import files
+
+from plants.family import Draws, Family
+from plants.solar_hot_water.model import build
+from plants.solar_hot_water.operation import indicators, inputs, seasons, usual_draw
+from plants.solar_hot_water.parameters import Parameters
+from plants.solar_hot_water.rules import RuleSettings, rules, tunable
+from plants.solar_hot_water.schematic import SCHEMATIC
+
+FAMILY = Family(
+    name="solar-hot-water",
+    title="Solar hot water",
+    parameters=Parameters,
+    build=build,
+    inputs=inputs,
+    seasons=seasons,
+    rule_settings=RuleSettings,
+    rules=rules,
+    indicators=indicators,
+    defaults=files(__name__) / "defaults.toml",
+    tunable=tunable,
+    schematic=SCHEMATIC,
+    draws=Draws("draw", usual_draw, reserve="reserve"),
+    tuning={"planner": "nonlinear", "plan_step_s": 900, "simulated_poll_s": 60, "sample_s": 120},
+    typical_start="03-21",
+)

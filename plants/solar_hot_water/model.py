@@ -1,0 +1,127 @@
+"""The plant's equations (Prud'homme and Gillet 2001, eq. 1 to 4), with buoyancy added."""
+
+import casadi as ca
+
+from plants.builder import ModelBuilder
+from plants.components.flat_collector import FlatCollector
+from plants.components.mantle import Mantle
+from plants.components.stratified_tank import Passage, StratifiedTank
+from plants.components.water import VOLUMETRIC_HEAT, Stream
+from plants.expressions import Expr, smooth_max
+from plants.model import Model, Resolution
+from plants.signals import Signal
+from plants.solar_hot_water import signals
+from plants.solar_hot_water.disinfection import add_disinfection
+from plants.solar_hot_water.parameters import Loop, Parameters
+from plants.solar_hot_water.signals import ELEMENTS, NODES, SENSED, Commands, Outside
+from plants.units import CELSIUS
+
+_MANTLED = range(2, 12)
+_VALVES = (2, 5, 8, 11)
+"""The tank's nodes beside the mantle's four inlets."""
+_TRICKLE = 15.0
+"""W/K under which a steady pipe loses ever less. If a trickle lost all its heat, as it really
+does, a stopped pump would be a local optimum of every plan."""
+
+
+def build(p: Parameters, resolution: Resolution) -> Model:
+    builder = ModelBuilder(resolution)
+    commands, outside = Commands(builder, p), Outside(builder, p)
+    tank = _tank(builder, p)
+    mantle_loss = _solar_loop(builder, p, tank, commands.pump_flow, outside)
+    bare_loss = tank.lose(p.room_temp, [i for i in range(NODES) if i not in _MANTLED])
+    builder.power("loss", "Heat lost by tank and mantle", bare_loss + mantle_loss)
+    _taps(builder, p, tank, outside.draw)
+    _electricity(builder, p, tank, commands)
+    builder.output(
+        Signal("reserve_temp", "Store under the reserve", CELSIUS),
+        tank.temp_under(outside.reserve, deepest=ELEMENTS["long"][-1]),
+    )
+    add_disinfection(builder, p.disinfection, tank)
+    return builder.finish()
+
+
+def _tank(builder: ModelBuilder, p: Parameters) -> StratifiedTank:
+    mantle_capacity = p.mantle.node_mass * p.loop.specific_heat
+    tank = StratifiedTank(
+        builder,
+        "store",
+        p.tank,
+        NODES,
+        "tank",
+        noise=0.01,
+        softness=0.6 if builder.lumped else 0.3,
+        attached=dict.fromkeys(_MANTLED, mantle_capacity) if builder.lumped else None,
+    )
+    for name, node in SENSED.items():
+        builder.output(signals.store_thermometer(name), tank.temps[node])
+    return tank
+
+
+def _solar_loop(
+    builder: ModelBuilder, p: Parameters, tank: StratifiedTank, flow: Expr, outside: Outside
+) -> Expr:
+    """Collector, two pipes down, mantle, two pipes up. Returns the W that the mantle loses."""
+    beside = {node: tank.temps[node] for node in _MANTLED}
+    mantle = Mantle(builder, "mantle", p.mantle, p.loop.specific_heat, beside, "tank")
+    absorbed = outside.collector_gain * outside.irradiance
+    collector = FlatCollector(
+        builder, "collector", p.collector, "collector", absorbed, outside.temp_air
+    )
+    leaving = Stream(flow * p.loop.specific_heat, collector.temp)
+    indoors = _pipe(builder, "pipe_3", p.loop, leaving, outside.temp_air)
+    supply = _pipe(builder, "pipe_4", p.loop, indoors, p.room_temp)
+    valves = tank.matching(supply.temp, _VALVES, softness=2.0 if builder.lumped else 0.5)
+    cooled, loss = mantle.carry(supply, valves, p.room_temp)
+    outdoors = _pipe(builder, "pipe_1", p.loop, cooled, p.room_temp)
+    returning = _pipe(builder, "pipe_2", p.loop, outdoors, outside.temp_air)
+    collector.carry(returning)
+    builder.output(signals.loop_thermometer("mantle_outlet", "Mantle outlet"), cooled.temp)
+    builder.output(signals.loop_thermometer("collector_outlet", "Collector"), collector.temp)
+    builder.power("solar", "Solar heat", returning.heat_gained(indoors))
+    return loss
+
+
+def _pipe(builder: ModelBuilder, name: str, loop: Loop, inflow: Stream, around: Expr) -> Stream:
+    """M c dT/dt = m c (Tin - T) + K (Taround - T), or its steady state in a lumped model."""
+    if builder.lumped:
+        rate = ca.sqrt(inflow.capacity_rate**2 + _TRICKLE**2)
+        drop = loop.pipe_loss / (rate + loop.pipe_loss) * (inflow.temp - around)
+        builder.boundary(-inflow.capacity_rate * drop)
+        return inflow.at(inflow.temp - drop)
+    temp = builder.node(name, loop.pipe_mass * loop.specific_heat, "collector", noise=0.2)
+    gain = loop.pipe_loss * (around - temp)
+    builder.heat(temp, inflow.capacity_rate * (inflow.temp - temp) + gain)
+    builder.boundary(gain)
+    return inflow.at(temp)
+
+
+def _taps(builder: ModelBuilder, p: Parameters, tank: StratifiedTank, draw: Expr) -> None:
+    """A mixing valve takes just enough from the top, and mains water replaces it."""
+    wanted, rise = p.tap_temp - p.cold_temp, tank.temps[0] - p.cold_temp
+    if builder.lumped:
+        # A plan pays for the whole load even from a tank that is too cool. That moves the
+        # valve's kink far from where plans run, and they gain nothing by falling short.
+        share = wanted / smooth_max(rise, wanted / 2, 0.5)
+        short = smooth_max(wanted - rise, 0, 0.2)
+    else:
+        share, short = wanted / ca.fmax(rise, wanted), ca.fmax(wanted - rise, 0)
+    mains = Stream(VOLUMETRIC_HEAT * draw * share, p.cold_temp)
+    (hot,) = tank.carry(Passage(mains, enters=NODES - 1, leaves=0))
+    load = mains.heat_gained(hot)
+    builder.boundary(-load)
+    builder.power("load", "Heat to the taps", load)
+    builder.power("shortfall", "Heat that the taps lack", VOLUMETRIC_HEAT * draw * short)
+
+
+def _electricity(
+    builder: ModelBuilder, p: Parameters, tank: StratifiedTank, commands: Commands
+) -> None:
+    for name, nodes in ELEMENTS.items():
+        tank.heat(commands.elements[name], nodes)
+    heating = sum(commands.elements.values())
+    pumping = p.loop.rated_power * (commands.pump_flow / p.loop.rated_flow) ** 3
+    builder.power("long_power", "Power of the long element", commands.elements["long"])
+    builder.power("heater_power", "Power of the elements", heating)
+    builder.power("pump_power", "Power of the pump", pumping)
+    builder.purchase("electricity", heating + pumping)
