@@ -6,10 +6,10 @@ from starlette.datastructures import Headers
 from starlette.exceptions import HTTPException
 from starlette.types import Message, Receive
 
-from plant_io.feeds import forecast
+from plant_io.feeds import forecast, prices
 
 _MOST_BYTES = 65_536
-_LARGER = {"/api/v1/forecast": forecast.MAX_BYTES}
+_LARGER = {"/api/v1/forecast": forecast.MAX_BYTES, "/api/v1/prices": prices.MAX_PUSHED_BYTES}
 _PATIENCE_S = 60
 
 

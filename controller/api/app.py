@@ -16,6 +16,7 @@ from controller.api.headers import SecurityHeaders
 from controller.api.history import history
 from controller.api.metrics import metrics
 from controller.api.plant import plant
+from controller.api.prices import prices
 from controller.api.problems import documented, handle_refusals
 from controller.api.reference import ASSETS, reference
 from controller.api.savings import savings
@@ -53,6 +54,7 @@ def create_app(
     app.include_router(stream(service), prefix="/api/v1")
     app.include_router(routes.writes(service, permissions), prefix="/api/v1")
     app.include_router(forecasts(service), prefix="/api/v1")
+    app.include_router(prices(service), prefix="/api/v1")
     app.include_router(history(service), prefix="/api/v1")
     app.include_router(savings(service), prefix="/api/v1")
     app.include_router(alarms.reads(service), prefix="/api/v1")

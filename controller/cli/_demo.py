@@ -19,7 +19,7 @@ from controller.api import create_app, serve
 from controller.api.demo import Stage, mount_demo
 from controller.cli._live import watch
 from controller.cli._output import say
-from controller.cli._scenario import ScenarioOptions, load_weather
+from controller.cli._scenario import ScenarioOptions, costed, load_weather
 from controller.cli._soft_plc import SoftPlcProcess
 from controller.cli._stage import SoftPlcStage
 from controller.plantfile import PlantFile, build_plant
@@ -45,10 +45,11 @@ def demo_scenario(
         start = morning_worth_watching(weather, build_plant(file).family.typical_start)
     else:
         start = _morning(weather, weather.start_of(options.start))
-    rewired = _on_loopback(file, protocol)
+    rewired = _on_loopback(options.priced(file), protocol)
     draws = options.draw_profile(file, weather.site, start, _HOURS / 24)
-    return Scenario(
-        rewired, weather, start, _HOURS / 24, options.mismatch, options.seed, draws=draws
+    days, mismatch, seed, prices = _HOURS / 24, options.mismatch, options.seed, options.prices
+    return costed(
+        Scenario(rewired, weather, start, days, mismatch, seed, prices=prices, draws=draws)
     )
 
 
@@ -71,7 +72,9 @@ def morning_worth_watching(weather: Weather, around: str | None = None) -> float
 def show(scenario: Scenario, port: int, speed: float, max_speed: float) -> None:
     """Until SIGINT or SIGTERM."""
     file, weather = scenario.file, scenario.weather
-    forecaster = simulated_forecaster(file, build_plant(file), weather, "realistic", scenario.seed)
+    forecaster = simulated_forecaster(
+        file, build_plant(file), weather, "realistic", scenario.seed, scenario.costing
+    )
     with (
         TemporaryDirectory(prefix="heathelm-demo-") as data,
         SoftPlcProcess(scenario, speed) as plc,

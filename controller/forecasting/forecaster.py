@@ -11,6 +11,7 @@ import numpy as np
 from controller.forecasting.drivers import Drivers
 from controller.forecasting.outlook import Outlook
 from controller.forecasting.persistence import Persistence
+from controller.forecasting.pushed_prices import PushedPrices
 from controller.forecasting.sky import clear_sky, overlaid
 from controller.forecasting.sources import Source, Watched, configured_source
 from controller.forecasting.tariffs import Costing
@@ -58,6 +59,8 @@ class Forecaster:
         prices = [tariff.price_file for tariff in file.tariffs.values() if tariff.price_file]
         self._price_files = Watched(*prices) if costing is None and prices else None
         self._costing = costing or Costing(file, live=True)
+        self._pushed_prices = PushedPrices()
+        self._price_refusal: tuple[str, float] | None = None
         self._drivers = Drivers.of(plant)
         self._persistence = Persistence(file.site, plant, self._drivers.sunny)
         self._lock = threading.Lock()
@@ -111,10 +114,25 @@ class Forecaster:
     def costing(self) -> Costing:
         return self._costing
 
+    @property
+    def pushed_prices(self) -> PushedPrices:
+        return self._pushed_prices
+
+    def accept_prices(self, pushed: PushedPrices) -> None:
+        """These replace all that was pushed before. The next update brings a new outlook."""
+        with self._lock:
+            self._pushed_prices, self._price_refusal = pushed, None
+            self._costing = self._costing.with_pushed(pushed)
+
+    def refuse_prices(self, error: InputError, utc: float) -> None:
+        """Reports a bad push for an hour, or until a good one."""
+        self._price_refusal = f"The prices before stay in use. {error}", utc + _HOUR_S
+
     def problems(self) -> Mapping[str, str]:
         """In words, any of forecast_old, forecast_refused, prices_old and prices_refused."""
         with self._lock:
-            return dict(self._problems)
+            refusal = self._price_refusal
+            return ({"prices_refused": refusal[0]} if refusal else {}) | self._problems
 
     def standing(self, utc: float) -> Standing:
         forecast = self._forecast
@@ -122,7 +140,7 @@ class Forecaster:
         return Standing(forecast, in_use, self.problems())
 
     def _prices_known_until(self, utc: float) -> Mapping[str, float]:
-        return self._costing.known_until(utc)
+        return self._costing.known_until(utc) if self._costing.objective == "money" else {}
 
     def _poll(self, utc: float) -> None:
         if utc >= self._refusal_ends:
@@ -133,9 +151,16 @@ class Forecaster:
                 self.accept(forecast)
         except InputError as error:
             self._refuse(error, until=np.inf)
+        self._poll_prices(utc)
+
+    def _poll_prices(self, utc: float) -> None:
+        if (refusal := self._price_refusal) and utc >= refusal[1]:
+            self._price_refusal = None
         if self._price_files and self._price_files.changed():
             try:
-                self._costing = Costing(self._file, live=True)
+                costing = Costing(self._file, live=True)
+                with self._lock:
+                    self._costing = costing.with_pushed(self._pushed_prices)
                 self._report("prices_refused", None)
                 for warning in self._costing.warnings:
                     _log.warning("%s", warning)

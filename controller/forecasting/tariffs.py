@@ -1,44 +1,60 @@
 """What bought energy costs: in primary energy, money or CO2."""
 
+import copy
 from datetime import datetime
 from pathlib import Path
 from typing import get_args
 from zoneinfo import ZoneInfo
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from controller.forecasting._calendar import lined_up, time_of_use
-from controller.forecasting._unpublished import estimated, published_until
+from controller.forecasting._calendar import time_of_use
+from controller.forecasting._spot import Spot, laid_over
+from controller.forecasting.pushed_prices import SOURCE, PushedPrices, carrier_named
 from controller.forecasting.settings import Objective, Tariff
 from controller.plantfile import PlantFile
 from controller.plantfile.messages import unknown
 from plant_io.errors import InputError
-from plant_io.feeds.local_time import clock_at
-from plant_io.feeds.prices import Prices, read_prices
+from plant_io.feeds.prices import Prices, parse_prices, read_prices
 from plants.model import Array
 
 OBJECTIVES: tuple[Objective, ...] = get_args(Objective)
-_REPLACED = "electricity"
+REPLACED = "electricity"
 
 
 class Costing:
     """The weight of a kWh of each carrier. `prices` replaces the price of electricity.
 
     For a time that a price series lacks, the same calendar day of another year stands in, or else
-    the nearest day. A `live` costing never looks to another year.
+    the nearest day. A `live` costing never looks to another year, and hides no unpublished price.
     """
 
     def __init__(self, file: PlantFile, prices: Path | None = None, *, live: bool = False) -> None:
         self.objective = file.objective
         self._file, self._live = file, live
-        if prices is not None and _REPLACED not in file.tariffs:
-            raise InputError(f"--prices is for {_REPLACED}, which this plant does not buy.")
+        if prices is not None and REPLACED not in file.tariffs:
+            raise InputError(f"--prices is for {REPLACED}, which this plant does not buy.")
         self._series: dict[str, Prices] = {}
         for name, tariff in file.tariffs.items():
-            path = prices if prices is not None and name == _REPLACED else tariff.price_file
+            path = prices if prices is not None and name == REPLACED else tariff.price_file
             if path is not None:
                 self._series[name] = self._read(Path(path), tariff)
+        self._spots = self._laid_out(PushedPrices())
+
+    def with_pushed(self, pushed: PushedPrices) -> "Costing":
+        """A copy in which these replace the tariffs' own prices, and any pushed before."""
+        other = copy.copy(self)
+        other._spots = self._laid_out(pushed)
+        return other
+
+    def parse(self, body: bytes, carrier: str, column: str | None, unit: str | None) -> Prices:
+        """A push. The tariff's column and unit count for it unless they describe a file."""
+        tariff = self._file.tariffs[carrier_named(carrier, self._file.tariffs)]
+        if carrier not in self._series:
+            column, unit = column or tariff.price_column, unit or tariff.price_unit
+        series = parse_prices(body, SOURCE, self._file.site.timezone, column, unit)
+        return self._in_own_currency(series, SOURCE)
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -49,7 +65,7 @@ class Costing:
         """Whether every carrier has the numbers for it."""
         wanted = self._named(objective)
         return all(
-            tariff.offers(wanted) or (wanted == "money" and name in self._series)
+            tariff.offers(wanted) or (wanted == "money" and name in self._spots)
             for name, tariff in self._file.tariffs.items()
         )
 
@@ -70,39 +86,35 @@ class Costing:
 
     def known_until(self, utc: float) -> dict[str, float]:
         """Where each series ends for someone living at `utc`: a replay hides the unpublished."""
-        return {
-            name: series.end
-            if self._live
-            else published_until(
-                utc,
-                self._file.tariffs[name].published_at,
-                series.market_zone or self._file.site.timezone,
-            )
-            for name, series in self._series.items()
-            if self.objective == "money"
-        }
+        return {name: spot.known_until(utc) for name, spot in self._spots.items()}
 
     def expected(self, times: Array, utc: float) -> dict[str, Array]:
         """The weights as they can be known at `utc`, with estimates for the prices to come."""
-        weights = self.weights(times)
-        for name, until in self.known_until(utc).items():
-            if (unknown_yet := times >= until).any():
-                later = times[unknown_yet]
-                weights[name][unknown_yet] = self._billed(
-                    name, self._estimate(name, until, later), later
-                )
-        return weights
+        if self.objective != "money" or not self.offers("money"):
+            return self.weights(times)
+        return {name: self.expected_price(name, times, utc) for name in self._file.tariffs}
+
+    def expected_price(self, carrier: str, times: Array, utc: float) -> Array:
+        """Per kWh, whatever the objective; NaN where the tariff has no price."""
+        spot = self._spots.get(carrier)
+        return self._billed(carrier, spot.expected(times, utc) if spot else None, times)
+
+    def is_estimate(self, carrier: str, times: Array, utc: float) -> NDArray[np.bool_]:
+        spot = self._spots.get(carrier)
+        return ~spot.known(times, utc) if spot else np.zeros(times.shape, dtype=bool)
 
     def shortfall(self, start: float, end: float) -> str | None:
         """In words, the first time of this span for which the nearest day's price stands in."""
         times = np.arange(start, end, 900.0)
-        for name, series in self._series.items():
-            _, found = lined_up(series, times, self._file.site.timezone, not self._live)
-            if not found.all():
+        for name, spot in self._spots.items():
+            if not (found := spot.found(times)).all():
+                missing = times[found.argmin()]
+                runs = [spot.replayed] if spot.replayed else spot.runs
+                series = next((run for run in reversed(runs) if run.end <= missing), runs[0])
                 return (
-                    f"{series.source} has prices for {name} from {self._local(series.times[0])} "
-                    f"to {self._local(series.end)}, and none for "
-                    f"{self._local(times[found.argmin()])}. The nearest day's prices stand in."
+                    f"{series.source}: there are prices for {name} from "
+                    f"{self._local(series.times[0])} to {self._local(series.end)}, and none for "
+                    f"{self._local(missing)}. The nearest day's prices stand in."
                 )
         return None
 
@@ -111,30 +123,41 @@ class Costing:
             raise InputError(unknown("objective", objective, OBJECTIVES))
         return objective or self.objective
 
+    def _laid_out(self, pushed: PushedPrices) -> dict[str, Spot]:
+        spots = {}
+        for name, tariff in self._file.tariffs.items():
+            own = self._series.get(name)
+            runs: tuple[Prices, ...] = (own,) if own and self._live else ()
+            for run in pushed.runs.get(name, ()):
+                runs = laid_over(runs, run)
+            if own or runs:
+                replayed, fixed = None if self._live else own, not own and tariff.price is not None
+                zone = self._file.site.timezone
+                spots[name] = Spot(zone, tariff.published_at, replayed, runs, fixed)
+        return spots
+
     def _price(self, name: str, times: Array) -> Array:
-        tariff, zone = self._file.tariffs[name], self._file.site.timezone
-        if series := self._series.get(name):
-            spot = series.at(lined_up(series, times, zone, not self._live)[0])
-            return self._billed(name, spot, times)
-        return time_of_use(tariff.price, tariff.periods, times, zone)
+        spot = self._spots.get(name)
+        return self._billed(name, spot.true(times) if spot else None, times)
 
-    def _billed(self, name: str, spot: Array, times: Array) -> Array:
+    def _billed(self, name: str, spot: Array | None, times: Array) -> Array:
         tariff, zone = self._file.tariffs[name], self._file.site.timezone
+        if spot is None:
+            return time_of_use(tariff.price, tariff.periods, times, zone)
         surcharge = time_of_use(tariff.surcharge, tariff.surcharge_periods, times, zone)
-        return (spot + surcharge) * (1 + tariff.tax_percent / 100)
-
-    def _estimate(self, name: str, until: float, times: Array) -> Array:
-        series, zone = self._series[name], self._file.site.timezone
-        # In the series' own year, so that its weekends count and its December stays unknown.
-        last, _ = lined_up(series, np.array([until - 1.0]), zone, not self._live)
-        ahead_s = np.maximum(clock_at(times, zone) - clock_at(np.array([until]), zone), 0)
-        return estimated(series, float(last[0]) + 1.0, ahead_s, zone)
+        prices = (spot + surcharge) * (1 + tariff.tax_percent / 100)
+        if (fixed := np.isnan(spot)).any():
+            prices[fixed] = self._billed(name, None, times[fixed])
+        return prices
 
     def _read(self, path: Path, tariff: Tariff) -> Prices:
         series = read_prices(path, self._file.site.timezone, tariff.price_column, tariff.price_unit)
+        return self._in_own_currency(series, path)
+
+    def _in_own_currency(self, series: Prices, origin: Path | str) -> Prices:
         if series.currency not in (None, self._file.currency):
             raise InputError(
-                f"{path}: the prices are in {series.currency}, but the plant file's currency is "
+                f"{origin}: the prices are in {series.currency}, but the plant file's currency is "
                 f"{self._file.currency}. Convert them, or change `currency`."
             )
         return series

@@ -44,7 +44,6 @@ class Savings:
         except Exception as error:  # no reason to leave a plant without its controller
             self._built = f"the plant's model cannot be copied: {error!r}"
         self._carriers, self._zone = plant.model().purchases, ZoneInfo(file.site.timezone)
-        self._offered = [objective for objective in OBJECTIVES if costing.offers(objective)]
         energy, money, co2 = map(costing.unit, ("primary_energy", "money", "co2"))
         self._units = Units(energy=energy, money=money, co2=co2)
         self._baseline = _in_words(plant)
@@ -59,6 +58,10 @@ class Savings:
         if isinstance(self._built, str):
             raise RuntimeError(self._built)
         return self._built
+
+    def reprice(self, costing: Costing) -> None:
+        """From now on, go by these prices."""
+        self._costing = costing
 
     def observe(
         self, values: Mapping[str, float], mode: Mode, now: Instant, state: ControllerState
@@ -115,7 +118,7 @@ class Savings:
 
     def _book(self, interval: Interval, utc: float) -> Day:
         rates = {}
-        for objective in self._offered:
+        for objective in filter(self._costing.offers, OBJECTIVES):
             weights = self._costing.weights(utc, objective)
             rates[self._costing.unit(objective)] = np.array([weights[c][0] for c in self._carriers])
         today = datetime.fromtimestamp(utc, self._zone).date()

@@ -6,7 +6,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any, Generic, Literal, TypeVar
 
-from pydantic import BaseModel, ConfigDict, FiniteFloat
+from pydantic import BaseModel, ConfigDict, FiniteFloat, NonNegativeInt
 
 from controller.safety.orders import Mode, Strategy
 from plant_io.clock import Instant
@@ -96,6 +96,33 @@ class SavedFilter(_Part):
     arrays: dict[str, list[FiniteFloat]]
 
 
+class SavedDay(_Part):
+    """By quarter of an hour of the local clock."""
+
+    millilitres: list[int]
+    seen_s: list[NonNegativeInt]
+
+
+class SavedHabits(_Part):
+    """People's habits do not depend on the plant's parameters, so there is no digest."""
+
+    days: dict[int, SavedDay]
+    """By local day since 1970."""
+
+
 class SavedForecast(_Part):
     body: str
     """As it was pushed, in Base64."""
+
+
+class SavedPriceRun(_Part):
+    carrier: str
+    times: list[float]
+    values: list[float]
+    """Per kWh, before surcharges and tax."""
+    end: float
+
+
+class SavedPrices(_Part):
+    currency: str
+    runs: list[SavedPriceRun]

@@ -26,6 +26,7 @@ from controller.service.hosting import Failure, PlannerHost
 from controller.service.memory import Memory, forecast_state
 from controller.service.metrics import Meter
 from controller.service.outlooks import BackgroundForecaster
+from controller.service.prices import PriceDesk
 from controller.service.process import PlannerProcess
 from controller.service.sampling import Sampler
 from controller.service.savings import Bookkeeper
@@ -33,6 +34,7 @@ from controller.service.status import PlanStatus, Status
 from controller.service.storage import Storage
 from controller.service.view import View
 from plant_io.clock import Clock, next_deadline
+from plant_io.feeds.prices import Prices
 from plant_io.link import Link
 from plant_io.snapshot import Snapshot
 
@@ -88,6 +90,7 @@ class Service:
         self.storage = None if data is None else self._open_storage(data, mode)
         self._bookkeeper = Bookkeeper(self.savings, self.storage)
         self._desk = Desk(self._controls, self._turn, self._publish, self.storage)
+        self._prices = PriceDesk(file, clock, self.forecaster, self._desk.record)
 
     async def start(self) -> None:
         """Needs no PLC: the service is offline until a cycle finds one."""
@@ -109,6 +112,7 @@ class Service:
             if decision.mode is not self._decision.mode:
                 _log.info("Mode %s: %s", decision.mode, decision.reason)
             self._decision, self._cycled_at = decision, self._monotonic()
+            self.savings.reprice(self.forecaster.costing)
             self._bookkeeper.record(self._good, decision.mode, self._controls())
             self.alarming.review(self._snapshot, decision, self._forecaster.problems())
             self._publish()
@@ -218,6 +222,21 @@ class Service:
         await self._on_loop(
             self._desk.record(entry, state, lambda: self.forecaster.accept(forecast))
         )
+
+    async def push_prices(
+        self,
+        body: bytes,
+        carrier: str = "electricity",
+        column: str | None = None,
+        unit: str | None = None,
+        who: str = "operator",
+        reason: str = "",
+    ) -> Prices:
+        """Returns them as read. Raises InputError for bad ones, and keeps those before."""
+        return await self._on_loop(self._prices.push(body, carrier, column, unit, who, reason))
+
+    async def forget_prices(self, carrier: str, who: str = "operator", reason: str = "") -> None:
+        await self._on_loop(self._prices.forget(carrier, who, reason))
 
     async def audit(
         self, who: str, action: str, target: str, old: object, new: object, reason: str = ""

@@ -13,13 +13,15 @@ from plant_io.feeds._prices.units import Unit, stated_unit
 from plant_io.feeds._stamps import HOUR, parse_stamps
 from plant_io.feeds._table import Column, Floats, RowError
 from plant_io.feeds.local_time import moments_of_rows
-from plant_io.feeds.text import read_text
+from plant_io.feeds.text import decode_text, read_text, unpacked
 
-__all__ = ["Prices", "read_prices"]
+__all__ = ["MAX_PUSHED_BYTES", "Prices", "parse_prices", "read_prices"]
 
+MAX_PUSHED_BYTES = 4_000_000  # a year of quarter-hours from ENTSO-E takes three quarters of this
 _MAX_BYTES = 2**28
 _LONGEST_GAP = 3 * HOUR
 _MOST_PER_KWH = 2.0  # a usual price above this is in cents or per MWh
+_LARGEST = 1e9  # in any unit and currency
 _MOST_NAMED = 5
 
 
@@ -52,20 +54,35 @@ def read_prices(
 ) -> Prices:
     """`timezone` and `unit` count where the file states none; `column` picks one of several."""
     text = read_text(path, max_bytes=_MAX_BYTES)
+    return _parsed(text, path, Path(path).name, timezone, column, unit)
+
+
+def parse_prices(
+    body: bytes,
+    source: str,
+    timezone: str = "UTC",
+    column: str | None = None,
+    unit: str | None = None,
+) -> Prices:
+    """As `read_prices`, for a file's bytes. `source` names them in messages."""
+    text = decode_text(unpacked(body, source, MAX_PUSHED_BYTES), source)
+    return _parsed(text, source, source, timezone, column, unit)
+
+
+def _parsed(
+    text: str, path: object, source: str, timezone: str, column: str | None, unit: str | None
+) -> Prices:
     try:
-        return _prices(read_listing(text, column), Path(path).name, timezone, unit)
+        return _prices(read_listing(text, column), source, timezone, unit)
     except InputError as error:
         raise InputError(f"{path}{',' if isinstance(error, RowError) else ':'} {error}") from None
 
 
 def _prices(listing: Listing, source: str, timezone: str, given_unit: str | None) -> Prices:
-    notes, stamps, values = (
-        list(listing.notes),
-        parse_stamps(listing.times),
-        listing.prices.numbers(),
-    )
-    if np.isinf(values).any():
-        raise listing.prices.fault(int(np.isinf(values).argmax()), "too large. Correct it.")
+    notes: list[str] = []
+    stamps, values = parse_stamps(listing.times), listing.prices.numbers()
+    if (huge := np.abs(values) > _LARGEST).any():
+        raise listing.prices.fault(int(huge.argmax()), "too large. Correct it.")
     if stamps.utc_offsets is None:
         times = moments_of_rows(stamps.clock, listing.zone or timezone)
     else:
@@ -117,7 +134,7 @@ def _check_gaps(rows: NDArray[np.intp], times: Floats, column: Column, notes: li
 def _unit(listing: Listing, given: str | None, values: Floats, notes: list[str]) -> Unit:
     assumed = stated_unit(given) if given else None
     if given and not assumed:
-        raise InputError(f"price_unit {given!r} is unknown. Use one like EUR/MWh or ct/kWh.")
+        raise InputError(f"the given unit {given!r} is unknown. Use one like EUR/MWh or ct/kWh.")
     place = f"line {listing.line}: " if listing.line else ""
     try:
         stated = stated_unit(listing.heading)
@@ -126,13 +143,14 @@ def _unit(listing: Listing, given: str | None, values: Floats, notes: list[str])
             return assumed
         raise InputError(f"{place}{error}") from None
     if stated and assumed and stated.to_per_kwh != assumed.to_per_kwh:
-        raise InputError(f"{place}{listing.heading!r} contradicts price_unit {given!r}. Remove it.")
+        raise InputError(f"{place}{listing.heading!r} contradicts the given {given!r}. Remove it.")
     if known := stated or assumed:
         return known
     if (usual := float(np.median(np.abs(values)))) > _MOST_PER_KWH:
         raise InputError(
             f"{place}the prices have no unit, and {usual:g} could be in cents or per MWh. "
-            "Name the column like 'price (EUR/MWh)', or set price_unit."
+            "Name the column like 'price (EUR/MWh)', or give the unit with --price-unit, "
+            "the tariff's price_unit, or ?unit= in a push."
         )
     notes.append("the prices have no unit, and are taken as per kWh.")
     return Unit(None, 1.0)

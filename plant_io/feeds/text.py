@@ -56,7 +56,11 @@ def decode_text(data: bytes, path: object) -> str:
 
 def read_bytes(path: str | os.PathLike[str], *, max_bytes: int = MAX_BYTES) -> bytes:
     """A file's content, unpacked if it is gzipped."""
-    data = _load(path, max_bytes)
+    return unpacked(_load(path, max_bytes), path, max_bytes)
+
+
+def unpacked(data: bytes, path: object, max_bytes: int) -> bytes:
+    """Without any gzip layers. `path` names the bytes in errors."""
     for _ in range(_MAX_GZIP_LAYERS):
         if data.startswith(_GZIP):
             data = _gunzip(data, path, max_bytes)

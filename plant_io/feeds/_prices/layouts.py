@@ -2,10 +2,12 @@
 
 import re
 from dataclasses import dataclass, replace
+from itertools import product
 
 from plant_io.errors import InputError
 from plant_io.feeds import _table
 from plant_io.feeds._json import entries, is_json, parse_json
+from plant_io.feeds._prices.zones import chosen
 from plant_io.feeds._stamps import joined
 from plant_io.feeds._table import Column, Row, RowError
 
@@ -16,6 +18,8 @@ _TIME = re.compile(
 )
 _END = re.compile(r"\b(end|to|until|bis)\b")
 _PRICE = re.compile(r"price|preis|prix|prezzo|precio|prijs|tariff|cost|rate|value|[km]wh\b")
+_AREA = re.compile(r"(price ?|bidding ?)?(area|zone)|sequence")
+_ABOUT = re.compile(rf"^bzn |^currency$|^({_AREA.pattern})$|{_TIME.pattern}")
 _TIME_OF_DAY = re.compile(r"\d\d?:\d\d(:\d\d)?(\s*[ap]m)?(\s*[-\u2013].*)?", re.IGNORECASE)
 _DATE = re.compile(r"\d{1,4}[-./]\d\d?[-./]\d|\d{10}")
 _TIME_KEYS = ("start_timestamp", "deliveryStart", "time", "start", "timestamp")
@@ -30,20 +34,16 @@ class Listing:
     """The words that may state the unit."""
     line: int | None = None
     zone: str | None = None
-    notes: tuple[str, ...] = ()
-
-    @property
-    def market_zone(self) -> str | None:
-        """Europe's coupled markets all trade by Central European days."""
-        return _MARKET_ZONE if self.zone not in (None, "UTC") else None
+    market_zone: str | None = None
 
 
 def read_listing(text: str, wanted: str | None) -> Listing:
     if is_json(text):
         return _from_json(parse_json(text), wanted)
-    for delimiter in (";", "\t", "|", ","):
+    # A heading that speaks of prices is surer than one that only holds the wanted name.
+    for name, delimiter in product(dict.fromkeys((None, wanted)), (";", "\t", "|", ",")):
         for row in _table.head(text, delimiter):
-            if _is_header(row, wanted):
+            if _is_header(row, name):
                 return _from_table(text, delimiter, row, wanted)
     for delimiter in (";", "\t", "|", ","):
         first = _table.head(text, delimiter)[:1]
@@ -54,40 +54,65 @@ def read_listing(text: str, wanted: str | None) -> Listing:
 
 
 def _is_header(row: Row, wanted: str | None) -> bool:
-    priced = _price_positions(row, wanted) or _price_positions(row)
+    priced = _price_positions(row, wanted)
     timed = any(_TIME.search(h) for i, h in enumerate(row.headings) if i not in priced)
     return row.is_words and timed and bool(priced)
 
 
-def _price_positions(header: Row, wanted: str | None = None) -> list[int]:
-    if wanted:
-        return [i for i, cell in enumerate(header.cells) if wanted.casefold() in cell.casefold()]
-    priced = [i for i, heading in enumerate(header.headings) if _PRICE.search(heading)]
-    return [i for i in priced if "intraday" not in header.headings[i]] or priced
+def _price_positions(header: Row, wanted: str | None) -> list[int]:
+    """The columns that are headed like prices. In a table of bare zone names, the wanted ones."""
+    headings = header.headings
+    priced = [i for i, h in enumerate(headings) if _PRICE.search(h) and not _AREA.fullmatch(h)]
+    named = [i for i, c in enumerate(header.cells) if wanted and wanted.casefold() in c.casefold()]
+    if named := [i for i in named if i in priced or not _ABOUT.search(headings[i])]:
+        return [i for i in named if i in priced] or named
+    return [i for i in priced if "intraday" not in headings[i]] or priced
 
 
 def _from_table(text: str, delimiter: str, header: Row, wanted: str | None) -> Listing:
     priced = _price_positions(header, wanted)
-    if not priced:
-        names = ", ".join(header.cells[i][:30] for i in _price_positions(header))
-        raise RowError(header.line, f"no column is named {wanted!r}. Choose from: {names}.")
     timed = [i for i, h in enumerate(header.headings) if _TIME.search(h) and i not in priced]
     timed = [i for i in timed if not _END.search(header.headings[i])]
     if not timed:
         raise RowError(header.line, "no column gives the time at which a price starts. Add one.")
-    positions = {str(i): i for i in (*timed[:2], priced[0])}
-    found = _table.columns(_table.data_rows(text, delimiter, header), positions)
+    body = list(_table.data_rows(text, delimiter, header))
+    position, body = _one_zone(header, priced, body, wanted) if body else (priced[0], body)
+    found = _table.columns(iter(body), {str(i): i for i in (*timed[:2], position)})
     times, *others = (replace(found[str(i)], name=header.cells[i]) for i in timed[:2])
     if others and _TIME_OF_DAY.fullmatch(others[0].cells[0]):
         times = replace(joined(times, others[0]), name=f"{times.name} {others[0].name}")
     below = next(_table.rows(text, delimiter, header.line))
-    heading = header.cells[priced[0]]
-    if below.is_words and len(below.cells) > priced[0]:
-        heading += f" {below.cells[priced[0]]}"
-    notes = (f"of {len(priced)} price columns, {heading!r} is used; price_column picks another.",)
-    prices = replace(found[str(priced[0])], name="the price")
+    heading = header.cells[position]
+    if below.is_words and len(below.cells) > position:
+        heading += f" {below.cells[position]}"
+    prices = replace(found[str(position)], name="the price")
     zone = _zone(_table.words(times.name))
-    return Listing(_starts(times), prices, heading, header.line, zone, notes[: len(priced) - 1])
+    # Europe's coupled markets all trade by Central European days.
+    market = _MARKET_ZONE if zone not in (None, "UTC") else None
+    return Listing(_starts(times), prices, heading, header.line, zone, market)
+
+
+def _one_zone(
+    header: Row, priced: list[int], body: list[Row], wanted: str | None
+) -> tuple[int, list[Row]]:
+    """The column and the rows of the wanted zone. Zones may stand side by side or row by row."""
+    areas = [i for i, heading in enumerate(header.headings) if _AREA.fullmatch(heading)]
+    labels = [" ".join(row.cells[i] for i in areas if i < len(row.cells)) for row in body]
+    # ENTSO-E's older layout names its zone in a heading of its own.
+    beside = [cell for cell in header.cells if cell.startswith("BZN|")]
+    whole = (label for label, row in zip(labels, body, strict=True) if len(row.cells) > max(priced))
+    names = list(dict.fromkeys(whole)) or [""]
+    choices = [(position, name) for position in priced for name in names]
+    titles = [
+        name if name and len(priced) == 1 else " ".join([name, *beside, header.cells[i]]).strip()
+        for i, name in choices
+    ]
+    try:
+        position, name = choices[chosen(titles, wanted)]
+    except InputError as error:
+        raise RowError(header.line, str(error)) from None
+    others = set(names) - {name}
+    return position, [row for row, label in zip(body, labels, strict=True) if label not in others]
 
 
 def _zone(heading: str) -> str | None:
@@ -107,9 +132,11 @@ def _starts(times: Column) -> Column:
 def _from_json(document: object, wanted: str | None) -> Listing:
     table = document if isinstance(document, dict) else {"data": document}
     unit = str(table.get("unit") or "")
+    european = {"unix_seconds", "multiAreaEntries"} & table.keys()
     if "price" in table:
         times = entries("the time", table.get("unix_seconds", table.get("time")))
-        return Listing(times, entries("the price", table["price"], len(times.cells)), unit)
+        listed = entries("the price", table["price"], len(times.cells))
+        return Listing(times, listed, unit, market_zone=_MARKET_ZONE if european else None)
     records = table.get("multiAreaEntries", table.get("data"))
     if not (isinstance(records, list) and records and all(isinstance(r, dict) for r in records)):
         raise InputError(
@@ -119,19 +146,15 @@ def _from_json(document: object, wanted: str | None) -> Listing:
         [next((r[key] for key in keys if key in r), None) for r in records]
         for keys in (_TIME_KEYS, _PRICE_KEYS)
     )
-    notes: tuple[str, ...] = ()
     if isinstance(prices[0], dict) and prices[0]:
         areas = list(prices[0])
-        area = wanted or areas[0]
-        if area not in areas:
-            raise InputError(f"there is no area {area!r}. Choose from: {', '.join(areas)}.")
-        if len(areas) > 1 and not wanted:
-            notes = (f"of {len(areas)} areas, {area} is used; price_column picks another.",)
+        area = areas[chosen(areas, wanted)]
         prices = [price.get(area) if isinstance(price, dict) else price for price in prices]
         unit = f"{table.get('currency', '')}/MWh"
     units = {str(record.get("unit", unit)) for record in records}
     if len(units) > 1:
         raise InputError(f"the entries differ in their unit: {sorted(units)}. Use one.")
+    market = _MARKET_ZONE if european or "marketprice" in records[0] else None
     return Listing(
-        entries("the time", starts), entries("the price", prices), units.pop(), notes=notes
+        entries("the time", starts), entries("the price", prices), units.pop(), market_zone=market
     )

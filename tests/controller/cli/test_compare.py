@@ -35,9 +35,16 @@ def test_prices_make_money_the_objective_unless_another_is_named(heathelm, share
         outcome = heathelm(*SHORT[:3], 0.1, "--control", "conventional", "--json", *options)
         return json.loads(outcome.out)["conventional"]
 
-    assert result("--prices", prices)["objective_unit"] == "EUR"
-    assert result("--prices", prices)["objective"] != result("--objective", "money")["objective"]
-    assert result("--prices", prices, "--objective", "co2")["objective_unit"] == "kg CO2"
+    german = "--prices", prices, "--price-column", "deutschland"
+    assert result(*german)["objective_unit"] == "EUR"
+    assert result(*german)["objective"] != result("--objective", "money")["objective"]
+    assert result(*german, "--objective", "co2")["objective_unit"] == "kg CO2"
+
+
+def test_a_price_file_with_several_zones_needs_a_choice(heathelm, shared_data):
+    prices = shared_data / "prices" / "smard_2024_hourly.csv.gz"
+    assert "Schweiz, Tschechien" in heathelm(*SHORT, "--prices", prices).err
+    assert "Give one with --prices" in heathelm(*SHORT, "--price-unit", "ct/kWh").err
 
 
 def test_a_file_with_no_tuned_table_gets_a_warning(heathelm, plant_file):

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from controller.forecasting.forecaster import Forecaster, weights_ahead
+from controller.forecasting.pushed_prices import PushedPrices
 from controller.forecasting.tariffs import Costing
-from plant_io.feeds.prices import read_prices
+from plant_io.feeds.prices import Prices, read_prices
 from tests.controller.forecasting.rig import HOUR, local, plant
 from tests.controller.forecasting.test_tariffs import priced, prices, series
 
@@ -114,3 +115,41 @@ def test_each_carrier_may_have_its_own_series(tmp_path):
         [local("2024-07-01 05:00")]
     )
     assert (weights["electricity"][0], weights["gas"][0]) == pytest.approx((0.021, 0.0005))
+
+
+def test_quarter_hours_reach_the_planner_as_steps(shared_data):
+    path = shared_data / "prices/entsoe_new_fi_2025_15min.csv.gz"
+    now, true = local("2025-10-25 13:00"), read_prices(path)
+    weights = weights_ahead(Costing(priced(), path), now, foresight=False)
+    starts = now + 900.0 * np.arange(4 * 36)  # to the end of a day of 25 hours
+    assert np.unique(true.at(starts)).size > 2 * 36
+    for into_s in (0, 450, 899):
+        assert weights.sample(starts + into_s)["electricity"] == pytest.approx(true.at(starts))
+
+
+def pushed(*spans):
+    """Each is its first hour of 2024-07-01, its hours and its price."""
+    result, midnight = PushedPrices(), local("2024-07-01 00:00")
+    for first, hours, price in spans:
+        times = midnight + HOUR * np.arange(first, first + hours)
+        new = Prices("push", times, np.full(hours, price), times[-1] + HOUR, None, ())
+        result = result.plus("electricity", new, midnight)
+    return result
+
+
+def test_a_push_replaces_only_its_own_hours_and_outlasts_a_new_file(tmp_path):
+    path, now = series(tmp_path / "p.csv", ["2024-07-01"]), local("2024-07-01 00:00")
+    forecaster = Forecaster(priced(price_file=str(path)), plant())
+    forecaster.update(now)
+    forecaster.accept_prices(pushed((2, 4, 1.0), (3, 2, 2.0)))
+    series(path, ["2024-07-01", "2024-07-02"])
+    weights = forecaster.update(now + 1).weights.sample(now + HOUR * np.array([1, 2, 4, 5, 6, 25]))
+    assert weights["electricity"] == pytest.approx([0.0101, 1, 2, 1, 0.0106, 0.0201])
+
+
+def test_hours_between_two_pushes_are_estimated_and_that_is_said():
+    costing = Costing(priced(price=0.3), live=True).with_pushed(pushed((1, 23, 1.0), (48, 24, 2.0)))
+    times = local("2024-07-01 00:30") + HOUR * np.array([0, 5, 30, 50])
+    assert costing.expected(times, times[0])["electricity"].tolist() == [0.3, 1, 1, 2]
+    assert costing.is_estimate("electricity", times, times[0]).tolist() == [0, 0, 1, 0]
+    assert "none for 2024-07-02 00:00" in costing.shortfall(times[0], times[-1])

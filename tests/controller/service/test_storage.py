@@ -190,6 +190,23 @@ def test_write_budgets_and_restore_values_outlast_a_crash():
     asyncio.run(main())
 
 
+def test_pushed_prices_are_audited_and_outlast_a_restart(tmp_path):
+    @story(tmp_path)
+    async def _(rig):
+        now = rig.clock.now().utc
+        for first, price in ((0, 0.5), (2, -0.1)):
+            times = [int(now) + 3600 * (first + hour) for hour in range(2)]
+            body = json.dumps({"unit": "EUR/kWh", "time": times, "price": [price] * 2})
+            await rig.service.push_prices(body.encode(), who="feed")
+        await restart(rig, tmp_path, away_s=60)
+        weights = rig.service.forecaster.costing.weights([now + 60, now + 9000], "money")
+        assert weights["electricity"].tolist() == [0.5, -0.1]
+        transport = httpx.ASGITransport(create_app(rig.service, "token"))
+        async with httpx.AsyncClient(transport=transport, base_url="http://127.0.0.1") as client:
+            audit = await client.get("/api/v1/audit", headers={"Authorization": "Bearer token"})
+        assert audit.text.count('"action":"prices"') == 2
+
+
 def test_a_pushed_forecast_outlasts_a_restart(tmp_path):
     @story(tmp_path)
     async def _(rig):

@@ -1,3 +1,4 @@
+import json
 import re
 
 import numpy as np
@@ -36,7 +37,9 @@ def table(hours, heading="price (EUR/MWh)"):
     ],
 )
 def test_market_exports_run_evenly_through_clock_changes(shared_data, name, count, mean, step):
-    prices = read_prices(shared_data / "prices" / name, "America/New_York")
+    column = "Deutschland" if "smard" in name else None
+    prices = read_prices(shared_data / "prices" / name, "America/New_York", column)
+    assert prices.market_zone == "Europe/Berlin"
     assert (prices.values.size, prices.currency) == (count, "EUR")
     assert 1000 * prices.values.mean() == pytest.approx(mean, abs=0.011)
     assert (np.diff([*prices.times, prices.end]) == step).all()
@@ -44,7 +47,9 @@ def test_market_exports_run_evenly_through_clock_changes(shared_data, name, coun
 
 def test_three_publishers_agree_on_german_prices(shared_data):
     folder = shared_data / "prices"
-    smard = read_prices(folder / "smard_2024_hourly.csv.gz")
+    smard = read_prices(folder / "smard_2024_hourly.csv.gz", column="Deutschland")
+    assert (smard.values < 0).sum() == 457
+    assert (smard.values.min(), smard.values.max()) == pytest.approx((-0.13545, 0.93628))
     for name in ("entsoe_de-lu_2024_hourly_partial.csv", "energycharts_2024-12-10.json"):
         other = read_prices(folder / name)
         assert smard.at(other.times) == pytest.approx(other.values)
@@ -102,3 +107,38 @@ def test_a_given_unit_fills_in_but_never_overrules(read):
     assert read(table([0, 1], "price"), unit="ct/kWh").values[0] == 0.5
     with pytest.raises(InputError, match="contradicts"):
         read(table([0, 1]), unit="ct/kWh")
+
+
+SIDE_BY_SIDE = "time,SE3 (EUR/MWh),SE4 (EUR/MWh)\n2024-07-01 00:00,1,3\n2024-07-01 01:00,2,4"
+ROW_BY_ROW = "time,Area,Price (EUR/MWh)\n" + "".join(
+    f"2024-07-01 0{h}:00,SE{z},{2 * z + h - 5}\n" for h in (0, 1) for z in (3, 4)
+)
+NORD_POOL = json.dumps(
+    {
+        "currency": "EUR",
+        "multiAreaEntries": [
+            {"deliveryStart": f"2024-07-01T0{h}:00Z", "entryPerArea": {"SE3": 1 + h, "SE4": 3 + h}}
+            for h in (0, 1)
+        ],
+    }
+)
+
+
+@pytest.mark.parametrize("text", [SIDE_BY_SIDE, ROW_BY_ROW, NORD_POOL])
+def test_of_several_zones_one_must_be_chosen(read, text):
+    assert read(text, column="se4").values == pytest.approx([0.003, 0.004])
+    for column, words in [(None, "2 zones"), ("SE", "several"), ("NO1", "no zone is named")]:
+        with pytest.raises(InputError, match=f"{words}.*SE3.*SE4"):
+            read(text, column=column)
+
+
+@pytest.mark.parametrize(
+    ("name", "zone", "negative"),
+    [
+        # Three of its 2152 are in the hour that the clock skips.
+        ("entsoe_de-lu_2023_15min.csv.gz", "DE-LU", 2149),
+        ("entsoe_new_fi_2025_15min.csv.gz", "FI", 1835),
+    ],
+)
+def test_a_file_s_only_zone_may_be_named(shared_data, name, zone, negative):
+    assert (read_prices(shared_data / "prices" / name, column=zone).values < 0).sum() == negative
