@@ -94,6 +94,11 @@ class Unknown(Signal):
     """Its correlation time."""
     low: float = -math.inf
     high: float = math.inf
+    intermittent: bool = False
+    """It rests at `nominal` but for bursts of about `spread` above that, as a tap's flow does.
+
+    The filter then estimates its mean over each sample afresh.
+    """
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,7 +1,7 @@
 """What the filter hands to the tracker and the planners."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from plants.model import Array
 
@@ -30,3 +30,9 @@ class Estimate:
     """Sensors that disagree with the model, and for how many samples they have."""
     store_correction: float = 0.0
     """The most that this sample's measurements moved any store's temperature, in K."""
+    layer_correction: float = 0.0
+    """The same for any one state that holds a fair share of a store's heat."""
+    elapsed_s: float = 0.0
+    """For which the filter has followed the plant since the sample before; zero after a gap."""
+    unknown_means: Mapping[str, float] = field(default_factory=dict)
+    """Over `elapsed_s`, in the light of this sample's measurements."""

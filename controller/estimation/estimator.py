@@ -15,6 +15,8 @@ _OUTLIER_PATIENCE = 3
 _ERROR_MEMORY_S = 1200.0
 _LONGEST_GAP_S = 1800.0
 """After this long without a poll, the readings know better than a prediction."""
+_LAYER_SHARE = 0.05
+"""Of a store's heat capacity. Smaller states, such as the cells of a pipe, are noisy."""
 
 
 class Estimator:
@@ -38,6 +40,7 @@ class Estimator:
         self._disagreeing = np.zeros(len(self._rows), dtype=int)
         self._drift, self._bias = np.zeros(len(model.states)), np.zeros(len(model.outputs))
         self._store_means = model.store_capacities / model.store_capacities.sum(1, keepdims=True)
+        self._layers = np.flatnonzero((self._store_means >= _LAYER_SHARE).any(axis=0))
         self._started = False
 
     def observe(self, values: Mapping[str, float]) -> None:
@@ -60,15 +63,15 @@ class Estimator:
         ekf = self.filter
         (u_held, u_mean, d_mean), (_, u, d) = self._inputs(values, expected)
         d_mean, before = ekf.with_unknowns(d_mean), ekf.x.copy()
+        measured = np.array([values.get(name, math.nan) for name in self._output_names])
+        readings = measured[self._rows]
         continuing = self._started and 0 < elapsed_s <= _LONGEST_GAP_S
         if continuing:
-            ekf.advance(u_mean, d_mean, elapsed_s)
+            ekf.advance(u_mean, d_mean, elapsed_s, readings)
         else:
             ekf.forget()
         self._started = True
 
-        measured = np.array([values.get(name, math.nan) for name in self._output_names])
-        readings = measured[self._rows]
         doubted = continuing & (self._disagreeing < _OUTLIER_PATIENCE)
         correction = ekf.measure(readings, u, d, np.where(doubted, self._gate, math.inf))
         d = ekf.with_unknowns(d)
@@ -97,6 +100,9 @@ class Estimator:
             d_change=(d - d_mean) * continuing,
             outliers={sensor.name: count for sensor, count in counts if count},
             store_correction=float(np.abs(corrected).max(initial=0)),
+            layer_correction=float(np.abs(correction.change[self._layers]).max(initial=0)),
+            elapsed_s=elapsed_s if continuing else 0.0,
+            unknown_means=ekf.unknown_means(elapsed_s) if continuing else {},
         )
 
     def export(self) -> dict[str, list[float]]:

@@ -11,6 +11,11 @@ from plants.discrete import Buffered, fastest_rate, runge_kutta
 from plants.model import Array, Model
 
 _STAGES = 3
+_BURST_EVIDENCE = 3.0
+"""Standard deviations by which the readings must call for a burst. Smaller ones add up to one."""
+_BURST_ITERATIONS = 4
+_MOST_FADED = 2.0
+"""Time constants beyond which undoing an unknown's fading would only magnify noise."""
 _STORE_SPREAD, _CELL_SPREAD = 100.0, 20.0
 """At a start, K of doubt common to a store, and minutes' worth of process noise in each state."""
 
@@ -29,7 +34,10 @@ class ExtendedKalmanFilter(KalmanFilter):
         self._rate = fastest_rate(model)
         self._state_variance = np.array([state.noise**2 / 60 for state in model.states])
         self._spread = np.array([unknown.spread for unknown in model.unknowns])
-        self._memory_s = np.array([unknown.memory_s for unknown in model.unknowns])
+        self._memory_s = np.array(
+            [math.inf if unknown.intermittent else unknown.memory_s for unknown in model.unknowns]
+        )
+        self._bursty = np.flatnonzero([unknown.intermittent for unknown in model.unknowns])
         self._bounds = np.array([(u.low, u.high) for u in model.unknowns]).reshape(-1, 2).T
         self._noise = np.array([s.noise**2 + (s.model_error or 0) ** 2 for s in self.sensors])
         self._relative_noise = np.array([sensor.relative_noise for sensor in self.sensors])
@@ -55,6 +63,16 @@ class ExtendedKalmanFilter(KalmanFilter):
         filled[self.unknowns] = self.mean[self._count :]
         return filled
 
+    def unknown_means(self, duration_s: float) -> dict[str, float]:
+        """Over the step just taken, in which each has faded towards its nominal value."""
+        means = {}
+        estimates = zip(self.model.unknowns, self.mean[self._count :], self._memory_s, strict=True)
+        for unknown, now, memory_s in estimates:
+            faded = min(duration_s / memory_s, _MOST_FADED)
+            undone = math.expm1(faded) / faded if faded else 1.0
+            means[unknown.name] = unknown.nominal + undone * float(now - unknown.nominal)
+        return means
+
     def transition(self, mean: Array, u: Array, d: Array, duration_s: float) -> tuple[Array, Array]:
         """The mean after some time, and its derivative by the mean before."""
         steps = max(1, math.ceil(duration_s * self._rate / (_STAGES - 1)))
@@ -79,8 +97,12 @@ class ExtendedKalmanFilter(KalmanFilter):
         variance: Array = self._noise + (self._relative_noise * expected) ** 2
         return variance
 
-    def advance(self, u: Array, d: Array, duration_s: float) -> None:
-        mean, jacobian = self.transition(self.mean, u, d, duration_s)
+    def advance(self, u: Array, d: Array, duration_s: float, readings: Array | None = None) -> None:
+        """The `readings` at its end only show where to linearise, if there may be bursts."""
+        if self._bursty.size and readings is not None:
+            mean, jacobian = self._transition_with_bursts(u, d, duration_s, readings)
+        else:
+            mean, jacobian = self.transition(self.mean, u, d, duration_s)
         self.predict(mean, jacobian, self.process_variance(duration_s))
 
     def measure(self, readings: Array, u: Array, d: Array, gates: Array) -> Correction:
@@ -91,6 +113,45 @@ class ExtendedKalmanFilter(KalmanFilter):
         )
         self.mean[self._count :] = self.mean[self._count :].clip(*self._bounds)
         return correction
+
+    def _transition_with_bursts(
+        self, u: Array, d: Array, duration_s: float, readings: Array
+    ) -> tuple[Array, Array]:
+        """Hold intermittent unknowns at rest, unless a likelihood ratio test finds a burst.
+
+        As random walks they would follow the sensors' noise, and a bound at zero would turn that
+        into a steady flow. A burst's size is found by Gauss-Newton steps and given a wide
+        variance, so that the gate passes the readings that it explains.
+        """
+        rows = self._count + self._bursty
+        rest = np.array([self.model.unknowns[i].nominal for i in self._bursty])
+        self.mean[rows], self.covariance[rows], self.covariance[:, rows] = rest, 0.0, 0.0
+        bursting = np.zeros(rows.size, dtype=bool)
+        moved = self.transition(self.mean, u, d, duration_s)
+        for _ in range(_BURST_ITERATIONS):
+            change, doubt = self._burst_fit(*moved, u, d, duration_s, readings)
+            bursting |= change > _BURST_EVIDENCE * doubt
+            if not (bursting & (np.abs(change) > doubt)).any():
+                break
+            highest = self._bounds[1, self._bursty]
+            self.mean[rows] = (self.mean[rows] + bursting * change).clip(rest, highest)
+            moved = self.transition(self.mean, u, d, duration_s)
+        self.covariance[rows, rows] = bursting * self._spread[self._bursty] ** 2
+        return moved
+
+    def _burst_fit(
+        self, mean: Array, jacobian: Array, u: Array, d: Array, duration_s: float, readings: Array
+    ) -> tuple[Array, Array]:
+        """The change of each intermittent unknown that best meets the readings, and its spread."""
+        seen = np.isfinite(readings)
+        expected, sensitivity = (part[seen] for part in self.observation(mean, u, d))
+        through = sensitivity @ jacobian
+        noise = np.diag(self._noise[seen] + (self._relative_noise[seen] * expected) ** 2)
+        noise += (sensitivity * self.process_variance(duration_s)) @ sensitivity.T
+        signature = through[:, self._count + self._bursty]
+        weighted = np.linalg.solve(through @ self.covariance @ through.T + noise, signature).T
+        variance = np.linalg.inv(weighted @ signature + np.diag(self._spread[self._bursty] ** -2))
+        return variance @ weighted @ (readings[seen] - expected), np.sqrt(variance.diagonal())
 
     def _compile(self) -> tuple[Buffered, Buffered]:
         model = self.model

@@ -23,6 +23,6 @@ FAMILY = Family(
     tunable=tunable,
     schematic=SCHEMATIC,
     draws=Draws("draw", usual_draw, reserve="reserve"),
-    tuning={"planner": "nonlinear", "plan_step_s": 900, "simulated_poll_s": 60, "sample_s": 120},
+    tuning={"planner": "nonlinear", "plan_step_s": 900, "simulated_poll_s": 60, "sample_s": 180},
     typical_start="03-21",
 )

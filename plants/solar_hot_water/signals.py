@@ -51,10 +51,11 @@ class Outside:
                 "Hot water at the taps",
                 units.LITRE_PER_MINUTE,
                 nominal=0.0,
-                spread=5e-4,
-                memory_s=86400.0,
+                spread=2e-4,
+                memory_s=300.0,
                 low=0.0,
                 high=p.max_draw,
+                intermittent=True,
             )
         )
         self.collector_gain = builder.unknown(
