@@ -7,6 +7,7 @@ import numpy as np
 
 from controller.estimation.estimate import Estimate
 from controller.estimation.estimator import Estimator
+from controller.forecasting.habits import Habits
 from controller.forecasting.outlook import Outlook
 from controller.planning.plan import PlanRequest, Step, Switch
 from controller.planning.schedule import PlanSchedule
@@ -22,6 +23,8 @@ from plants.plant import Plant
 
 _RECENT_S = 600.0
 """Time constant of the mean inputs that planners take for the present weather."""
+_CORRECTED_PLAN_S = 300.0
+"""The least time between two plans that large corrections of the states call for."""
 
 
 class Optimiser:
@@ -35,6 +38,9 @@ class Optimiser:
         self.schedule = PlanSchedule(plant.model(), tuning.replan_s)
         self.outlook: Outlook | None = None
         """The host keeps this up to date."""
+        draws, quantile = plant.family.draws, tuning.reserve_quantile
+        self.habits = Habits(draws, plant.parameters, plant.timezone, quantile) if draws else None
+        self._corrected, self._corrected_plan_at = False, -math.inf
         self.estimate: Estimate | None = None
         self.step: Step | None = None
         """The step of the plan that is being followed."""
@@ -99,8 +105,18 @@ class Optimiser:
         if math.isinf(elapsed_s) and unseen_s > 2 * self._tuning.sample_s:
             self.estimator.lose_track()  # restarted, and the PLC's rules ran meanwhile
         self.estimate = self.estimator.step(values, expected, unseen_s)
+        self._learn(self.estimate, now)
         inputs = self.estimate.d[: self._recent.size]
         self._recent -= math.expm1(-elapsed_s / _RECENT_S) * (inputs - self._recent)
+
+    def _learn(self, estimate: Estimate, now: Instant) -> None:
+        if not estimate.elapsed_s:
+            return
+        correction = max(estimate.store_correction, estimate.layer_correction)
+        self._corrected |= correction > self._tuning.large_correction
+        if self.habits:
+            flow = estimate.unknown_means[self.habits.unknown]
+            self.habits.observe(now.utc, estimate.elapsed_s, flow)
 
     def _request(
         self,
@@ -113,13 +129,15 @@ class Optimiser:
         estimate, schedule = self.estimate, self.schedule
         if estimate is None or self.outlook is None:
             return None
-        if self._corrected_much(estimate):
+        if self._corrected_much(estimate, now):
             schedule.hasten()
         if self._has_stepped(estimate):
             schedule.hasten()
         premises = season.name, limits, self.outlook
         afresh = schedule.is_due(now, premises)
         if afresh:
+            if self._corrected:
+                self._corrected, self._corrected_plan_at = False, now.monotonic
             self._planned_for = estimate.d[self.estimator.filter.unknowns]
         elif not schedule.review_is_due(now):
             return None
@@ -138,13 +156,17 @@ class Optimiser:
                 for name in self._plant.dwell
             },
             imposed=self._imposed(orders),
+            habits=self.habits.forecast(now.utc) if self.habits else None,
         )
         return schedule.ask(request, now, premises)
 
-    def _corrected_much(self, estimate: Estimate) -> bool:
+    def _corrected_much(self, estimate: Estimate, now: Instant) -> bool:
         """Whether the filter has moved a store, or a lasting unknown, off what the plan assumed."""
         moved = np.abs(estimate.d[self.estimator.filter.unknowns] - self._planned_for)
-        large = estimate.store_correction > self._tuning.large_correction
+        if estimate.elapsed_s:
+            large = self._corrected and now.monotonic - self._corrected_plan_at >= _CORRECTED_PLAN_S
+        else:  # the filter has just found the plant again
+            large = estimate.store_correction > self._tuning.large_correction
         return self.schedule.trouble is None and (large or bool((moved > self._large_moves).any()))
 
     def _has_stepped(self, estimate: Estimate) -> bool:

@@ -31,7 +31,7 @@ class Estimate:
     store_correction: float = 0.0
     """The most that this sample's measurements moved any store's temperature, in K."""
     layer_correction: float = 0.0
-    """The same for any one state that holds a fair share of a store's heat."""
+    """The same for any one state that holds a fair share of the largest store's heat."""
     elapsed_s: float = 0.0
     """For which the filter has followed the plant since the sample before; zero after a gap."""
     unknown_means: Mapping[str, float] = field(default_factory=dict)

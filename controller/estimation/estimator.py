@@ -16,7 +16,7 @@ _ERROR_MEMORY_S = 1200.0
 _LONGEST_GAP_S = 1800.0
 """After this long without a poll, the readings know better than a prediction."""
 _LAYER_SHARE = 0.05
-"""Of a store's heat capacity. Smaller states, such as the cells of a pipe, are noisy."""
+"""Of the largest store's heat capacity. Smaller states, such as a pipe's cells, are noisy."""
 
 
 class Estimator:
@@ -40,7 +40,8 @@ class Estimator:
         self._disagreeing = np.zeros(len(self._rows), dtype=int)
         self._drift, self._bias = np.zeros(len(model.states)), np.zeros(len(model.outputs))
         self._store_means = model.store_capacities / model.store_capacities.sum(1, keepdims=True)
-        self._layers = np.flatnonzero((self._store_means >= _LAYER_SHARE).any(axis=0))
+        least = _LAYER_SHARE * model.store_capacities.sum(1).max(initial=0)
+        self._layers = np.flatnonzero((model.store_capacities >= least).any(axis=0))
         self._started = False
 
     def observe(self, values: Mapping[str, float]) -> None:

@@ -8,14 +8,17 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import TypeVar
 
+import numpy as np
 from pydantic import BaseModel, ValidationError
 
 from controller.cycle import ControllerState
 from controller.forecasting.forecaster import Forecaster
+from controller.forecasting.habits import Day
 from controller.plantfile import PlantFile
 from controller.safety.orders import AUTO_SEASON, OutOfRangeError, UnknownNameError
 from controller.service import saved as parts
 from controller.service.actions import Controls
+from controller.service.prices import restored
 from controller.service.saved import Saved, dumped
 from plant_io.clock import Instant
 from plant_io.errors import InputError
@@ -34,7 +37,7 @@ class Memory:
         forecaster: Forecaster,
     ) -> None:
         self._state, self._link, self._link_monotonic = state, link, link_monotonic
-        self._forecaster = forecaster
+        self._file, self._forecaster = file, forecaster
         model = state.plant.model()
         names = [
             [each.name for each in part] for part in (model.states, model.unknowns, model.outputs)
@@ -74,6 +77,19 @@ class Memory:
         saved = parts.SavedFilter(model=self._model, arrays=optimiser.estimator.export())
         return {"filter": dumped(saved, now)}
 
+    def habits_state(self, now: Instant) -> dict[str, str]:
+        optimiser = self._state.optimiser
+        if optimiser is None or optimiser.habits is None:
+            return {}
+        days = {
+            number: parts.SavedDay(
+                millilitres=np.round(day.volumes * 1e6).tolist(),
+                seen_s=np.round(day.seen_s).tolist(),
+            )
+            for number, day in optimiser.habits.days.items()
+        }
+        return {"habits": dumped(parts.SavedHabits(days=days), now)}
+
     def restore(self, stored: Mapping[str, str], controls: Controls) -> None:
         """Raises InputError for a part that cannot be read, rather than lose a latched trip."""
         now = controls.now
@@ -85,6 +101,11 @@ class Memory:
             self._restore_plant(plant, now)
         if estimate := _read(stored, "filter", Saved[parts.SavedFilter]):
             self._restore_filter(estimate, now)
+        if habits := _read(stored, "habits", Saved[parts.SavedHabits]):
+            self._restore_habits(habits.data)
+        if prices := _read(stored, "prices", Saved[parts.SavedPrices]):
+            with self._or_discard("pushed prices"):
+                self._forecaster.accept_prices(restored(prices.data, self._file))
         if forecast := _read(stored, "forecast", Saved[parts.SavedForecast]):
             with self._or_discard("pushed forecast"):
                 self._forecaster.restore(
@@ -131,6 +152,16 @@ class Memory:
             with self._or_discard("filter's state"):
                 since = now.monotonic - saved.absence(now).most_s
                 self._state.optimiser.resume(saved.data.arrays, since)
+
+    def _restore_habits(self, saved: parts.SavedHabits) -> None:
+        optimiser = self._state.optimiser
+        if optimiser and optimiser.habits:
+            days = {
+                number: Day(np.array(day.millilitres) / 1e6, np.array(day.seen_s, dtype=float))
+                for number, day in saved.days.items()
+            }
+            with self._or_discard("learned draws"):
+                optimiser.habits.restore(days)
 
     @contextmanager
     def _or_discard(self, what: str) -> Iterator[None]:

@@ -22,6 +22,7 @@ from plant_io.errors import InputError
 
 _SAVE_S = 60.0
 _BLINK_S, _CALM_S = 2.0, 10.0
+_HABITS_SAVE_S = 3600.0
 _WHO = "controller"
 
 _log = logging.getLogger(__name__)
@@ -37,7 +38,7 @@ class Storage:
         self._signature: object = None
         self._estimate: object = None
         self._plan: object = None
-        self._saved_at = self._plan_at = -math.inf
+        self._saved_at = self._plan_at = self._habits_at = -math.inf
         self._deciding = self._failed = self._closed = False
         self._dropped = 0
 
@@ -106,6 +107,7 @@ class Storage:
             self._closed = True
             self._end_interval()
             self._save_now(controls)
+            self.historian.writer.save(self._memory.habits_state(controls.now))
             mode = controls.orders.mode
             self.historian.note(Entry.of(controls.now.utc, _WHO, "stop", "mode", mode, None, ""))
 
@@ -121,6 +123,9 @@ class Storage:
         if view.estimate is not None and view.estimate is not self._estimate:
             self._estimate = view.estimate
             self.historian.writer.save(self._memory.filter_state(view.now))
+        if view.now.monotonic - self._habits_at >= _HABITS_SAVE_S:
+            self._habits_at = view.now.monotonic
+            self.historian.writer.save(self._memory.habits_state(view.now))
 
     def _save_now(self, controls: Controls) -> None:
         operator = {} if self._deciding else self.operator_state(controls)

@@ -123,8 +123,13 @@ def rows(text: str, delimiter: str, after: int = 0) -> Iterator[Row]:
     """The rows below line `after`, trimmed, without empty ones and # comments."""
     for number, line in enumerate(islice(lines(text), after, None), after + 1):
         cells = split(line, delimiter, number)
-        if any(cells) and not cells[0].startswith("#"):
+        if any(cells) and not is_comment(cells[0]):
             yield Row(number, cells)
+
+
+def is_comment(cell: str) -> bool:
+    """A spreadsheet's error, such as #DIV/0!, is a damaged value and no comment."""
+    return cell.startswith("#") and not re.fullmatch(r"#[A-Z/0]+[!?]|#N/A", cell)
 
 
 def data_rows(text: str, delimiter: str, header: Row) -> Iterator[Row]:

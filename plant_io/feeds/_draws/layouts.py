@@ -91,7 +91,7 @@ def _bare(text: str, given: DrawFormat) -> Tappings:
     rows = [
         (number, cell)
         for number, line in enumerate(text.split("\n"), 1)
-        if (cell := line.strip().rstrip(",;\t").strip('" ')) and not cell.startswith("#")
+        if (cell := line.strip().rstrip(",;\t").strip('" ')) and not _table.is_comment(cell)
     ]
     headed = bool(rows) and parse_number(rows[0][1]) is None
     name, rows = (rows[0][1], rows[1:]) if headed else ("the draw", rows)

@@ -36,6 +36,7 @@ def stated_unit(heading: str) -> Unit | None:
     """The unit that ends a heading such as `flow (L/min)` or `flow_l_per_min`."""
     plain = unicodedata.normalize("NFKC", heading[:200]).lower().replace("^", "")
     plain = re.sub(r"lit(re|er)s?", "l", plain)
+    plain = re.sub(r"(?<![a-z0-9])([km])[ _](wh?|j)(?![a-z])", r"\1\2", plain)  # k_wh is not Wh
     tokens = [token for token in re.findall("[a-z0-9]+", plain) if token != "per"]
     if tokens and tokens[-1] in _SHORT:
         tokens = _SHORT[tokens[-1]].split()
