@@ -11,6 +11,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from plant_io.feeds.local_time import clock_at
 from plants.family import Draws
@@ -100,7 +101,7 @@ class Habits:
             np.arange(today - _DAYS, today) % 7,
             self._usual_week(today),
         )
-        starts = _BIN_S * (round(midnight / _BIN_S) + np.arange(-8, _AHEAD_BINS))
+        starts = _BIN_S * (round(midnight / _BIN_S) + np.arange(-8, _AHEAD_BINS, dtype=np.float64))
         days, quarters = np.divmod((clock_at(starts, self._zone.key) // _BIN_S).astype(int), _BINS)
         series = {self.unknown: history.week()[days % 7, quarters] / _BIN_S}
         if self._draws.reserve:
@@ -112,7 +113,7 @@ class Habits:
     def _usual_week(self, today: int) -> Array:
         clock = today * _DAY_S + np.arange(30.0, 7 * _DAY_S, 60.0)
         flows = self._draws.usual(self._parameters, clock).reshape(7, _BINS, -1).mean(axis=2)
-        return np.roll(flows * _BIN_S, today % 7, axis=0)
+        return np.asarray(np.roll(flows * _BIN_S, today % 7, axis=0))
 
 
 @dataclass(frozen=True)
@@ -122,7 +123,7 @@ class _History:
     volumes: Array
     seen: Array
     """How many times over: 0 in a gap, 2 in an hour that the clock repeats."""
-    weekdays: Array
+    weekdays: NDArray[np.intp]
     usual: Array
     """A row for each weekday."""
 
@@ -147,7 +148,7 @@ class _History:
         drawn = self.volumes / np.where(self.seen >= 0.5, self.seen, np.nan)
         return _hour_ahead(drawn - self._forecasts(self.weekdays, 1 - np.eye(_DAYS)))
 
-    def _forecasts(self, weekdays: Array, counted: Array) -> Array:
+    def _forecasts(self, weekdays: NDArray[np.intp], counted: Array) -> Array:
         """For each of these weekdays, from the days that its row of `counted` marks."""
         alike = counted * (weekdays[:, None] == self.weekdays)
         all_days = _shrunk(
