@@ -75,7 +75,7 @@ class Estimator:
 
         doubted = continuing & (self._disagreeing < _OUTLIER_PATIENCE)
         correction = ekf.measure(readings, u, d, np.where(doubted, self._gate, math.inf))
-        d = ekf.with_unknowns(d)
+        d, d_mean = ekf.with_unknowns(d), ekf.with_bursts(d_mean)
         outputs = self._outputs(ekf.x, u, d)[0][:, 0].copy()
         self._count_disagreement(readings, correction.used, outputs[self._rows])
         if continuing:

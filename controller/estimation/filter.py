@@ -14,6 +14,8 @@ _STAGES = 3
 _BURST_EVIDENCE = 3.0
 """Standard deviations by which the readings must call for a burst. Smaller ones add up to one."""
 _BURST_ITERATIONS = 4
+_AT_REST = 1e-4
+"""Of its spread: the doubt left in an unknown at rest, so that the covariance stays definite."""
 _MOST_FADED = 2.0
 """Time constants beyond which undoing an unknown's fading would only magnify noise."""
 _STORE_SPREAD, _CELL_SPREAD = 100.0, 20.0
@@ -61,6 +63,12 @@ class ExtendedKalmanFilter(KalmanFilter):
     def with_unknowns(self, d: Array) -> Array:
         filled = d.copy()
         filled[self.unknowns] = self.mean[self._count :]
+        return filled
+
+    def with_bursts(self, d: Array) -> Array:
+        """As `with_unknowns`, for those that are estimated as means over the step just taken."""
+        filled = d.copy()
+        filled[self.unknowns.start + self._bursty] = self.mean[self._count + self._bursty]
         return filled
 
     def unknown_means(self, duration_s: float) -> dict[str, float]:
@@ -136,7 +144,8 @@ class ExtendedKalmanFilter(KalmanFilter):
             highest = self._bounds[1, self._bursty]
             self.mean[rows] = (self.mean[rows] + bursting * change).clip(rest, highest)
             moved = self.transition(self.mean, u, d, duration_s)
-        self.covariance[rows, rows] = bursting * self._spread[self._bursty] ** 2
+        spread = np.where(bursting, 1.0, _AT_REST) * self._spread[self._bursty]
+        self.covariance[rows, rows] = spread**2
         return moved
 
     def _burst_fit(
