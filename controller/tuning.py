@@ -42,6 +42,10 @@ class Tuning(Settings):
     """of their steps after that"""
     collocation: int = Field(default=2, ge=1, le=3)
     """points in a step at which the nonlinear planner meets the model's equations"""
+    iterations: int = Field(default=12, ge=1, le=500)
+    """most steps of its search from the last plan"""
+    plan_tolerance: float = Field(default=0.005, gt=0)
+    """gain, in hours of the plant at half power, under which that search stops"""
     end_worth: float = Field(default=1.0, ge=0, le=2)
     """share of its usual worth at which those two count the heat left at the horizon"""
     limit_cost: float = Field(default=20.0, gt=0)

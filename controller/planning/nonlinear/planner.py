@@ -16,6 +16,7 @@ from plants.interlocks import Dwell
 from plants.model import Array
 from plants.plant import Plant
 
+_DAY_S = 86400.0
 _FIRST_GUESS = 0.2
 """Of each command's range. At rest, a machine's slopes may say nothing of its use."""
 
@@ -46,7 +47,13 @@ class NonlinearPlanner:
         key = tuple((limit.signal, limit.sign) for limit in setting.limits)
         if key not in self._programs:
             self._programs[key] = Program(self.problem, setting.limits)
-        return self._programs[key].solve(setting, *_guess(setting, near))
+        if (
+            near
+            and near[0].horizon.times[0] <= setting.horizon.times[0] < near[0].horizon.times[-1]
+        ):
+            return self._programs[key].solve(setting, _shifted(*near, setting))
+        guess = setting.low + _FIRST_GUESS * (setting.high - setting.low)
+        return self._programs[key].solve(setting, guess, thorough=True)
 
     def _with_chore(
         self, chore: Chore, request: PlanRequest, setting: Setting, free: Trajectory
@@ -83,13 +90,11 @@ class NonlinearPlanner:
         return None if same else replace(setting, low=low, high=high)
 
 
-def _guess(setting: Setting, near: tuple[Setting, Trajectory] | None) -> tuple[Array, Array]:
-    times = setting.horizon.times
-    if near is None or not near[0].horizon.times[0] <= times[0] < near[0].horizon.times[-1]:
-        x = np.tile(setting.start, (times.size, 1))
-        return x, setting.low + _FIRST_GUESS * (setting.high - setting.low)
-    before, course = near[0].horizon.times, near[1]
-    x = np.column_stack([np.interp(times, before, state) for state in course.x.T])
-    x[0] = setting.start
-    rows = np.searchsorted(before, (times[:-1] + times[1:]) / 2).clip(1, len(course.u)) - 1
-    return x, course.u[rows].clip(setting.low, setting.high)
+def _shifted(before: Setting, course: Trajectory, setting: Setting) -> Array:
+    """The means of the earlier commands over the new steps; beyond them, those of a day before."""
+    old, times = before.horizon.times, setting.horizon.times
+    sums = np.vstack([0 * course.u[0], np.cumsum(course.u * before.durations[:, None], axis=0)])
+    back = np.where(times[1:] > old[-1], min(_DAY_S, old[-1] - old[0]), 0.0)
+    starts, ends = times[:-1] - back, times[1:] - back
+    means = [np.interp(ends, old, total) - np.interp(starts, old, total) for total in sums.T]
+    return np.clip(np.transpose(means / setting.durations), setting.low, setting.high)

@@ -1,7 +1,6 @@
 from dataclasses import replace
 from itertools import groupby
 
-import casadi as ca
 import numpy as np
 import pytest
 from hypothesis import given
@@ -9,9 +8,8 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 from controller.planning.nonlinear import NonlinearPlanner
-from controller.planning.nonlinear.assembly import Assembly
+from controller.planning.nonlinear.collocation import Collocation
 from controller.planning.nonlinear.rounding import sum_up_rounded
-from controller.planning.nonlinear.stage import transcribe
 from controller.planning.plan import Switch
 from controller.planning.trajectory import TrajectoryProblem
 from controller.planning.validation import fault_in
@@ -22,7 +20,7 @@ from plants.family import Chore
 from plants.interlocks import Dwell
 from plants.signals import Command, Input, Signal
 from plants.timeline import Timeline
-from tests.controller.planning.rig import CHEAP, DEAR, TIMES, soft_limits, urn_plant, urn_request
+from tests.controller.planning.rig import CHEAP, DEAR, TIMES, urn_plant, urn_request
 from tests.plants.solar import DAY, HOUR
 
 HOURLY = Tuning(planner="nonlinear", plan_step_s=HOUR, end_worth=0)
@@ -140,19 +138,14 @@ def test_rounding_keeps_dwell_times_and_strays_by_no_more_than_one_of_them(share
     assert np.abs(np.cumsum(whole - relaxed)).max() <= max(on, off, 1)
 
 
-def test_the_assembled_derivatives_are_those_of_the_whole_program():
+def test_the_slopes_of_a_step_are_those_that_differences_give():
     plant = dimmable_urn()
-    problem = TrajectoryProblem(plant, Tuning(horizon_s=2700))
-    assembly = Assembly(transcribe(problem, soft_limits(plant, "always")), 1, problem.steps, 2)
-    solver = assembly.riccati_solver()
-    w, p, weight, duals = solver.get_function("nlp_hess_l").mx_in()
-    f, g = solver.oracle()(w, p)
-    curvature, slope = ca.hessian(weight * f + ca.dot(duals, g), w)
-    whole = ca.Function("whole", [w, p, weight, duals], [slope, curvature, ca.jacobian(g, w)])
-    point = [np.random.default_rng(0).normal(size=v.numel()) for v in (w, p, weight, duals)]
-    ours = (
-        *solver.get_function("nlp_hess_l")(*point),
-        solver.get_function("nlp_jac_g")(*point[:2])[1],
-    )
-    for got, expected in zip(ours, whole(*point), strict=True):
-        assert got.full() == pytest.approx(expected.full())
+    problem = TrajectoryProblem(plant, Tuning(horizon_s=900))
+    setting = problem.setting(urn_request(plant, 0, 50))
+    model, u = Collocation(problem, setting.limits), np.array([[2e3]])
+    run = model.run(setting, u)
+    moved = model.run(replace(setting, start=setting.start + 1), u), model.run(setting, u + 1)
+    slopes = model.slopes(setting, run)
+    assert slopes.moves[0, 0] == pytest.approx([m.x[1, 0] - run.x[1, 0] for m in moved], rel=1e-4)
+    differences = np.transpose([m.results[0] - run.results[0] for m in moved])
+    assert slopes.results[0] == pytest.approx(differences, rel=1e-4, abs=1e-9)
