@@ -90,9 +90,9 @@ class ModelBuilder:
     def power(self, name: str, description: str, watts: Expr) -> None:
         self.output(Signal(name, description, KILOWATT), watts)
 
-    def purchase(self, carrier: str, watts: Expr) -> None:
+    def purchase(self, carrier: str, watts: Expr, description: str = "") -> None:
         """Energy that is bought, such as `gas` or `electricity`."""
-        self.power(carrier, f"Bought {carrier}", watts)
+        self.power(carrier, description or f"Bought {carrier}", watts)
         self._purchases.append(carrier)
 
     def constraint(self, excess: Expr) -> None:

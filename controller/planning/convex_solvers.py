@@ -71,7 +71,7 @@ class LinearSolver:
         self._basis, solution = highs.getBasis(), highs.getSolution()
         x, columns = np.array(solution.col_value), self._compiled.var_id_to_col
         found = [x[columns[v.id] :][: v.size].reshape(v.shape, order="F") for v in self._wanted]
-        slopes = np.array(solution.row_dual[: self._first])
+        slopes = -np.array(solution.row_dual[: self._first])
         return Solution(highs.getObjectiveValue(), found, slopes)
 
     def _load(self, values: Values) -> None:

@@ -53,7 +53,11 @@ class Horizon:
         for name, means in request.habits.means(times).items() if request.habits else ():
             d[:, column[name]] = means
         middles = outlook.inputs.sample((times[:-1] + times[1:]) / 2)
+        # A timeline ramps where an abrupt input steps, so those keep their middles.
+        abrupt = {signal.name for signal in model.inputs if signal.abrupt}
         for name, means in outlook.inputs.means(times).items():
+            if name in abrupt:
+                continue
             corrected = name in outlook.clear or name in outlook.ranges
             d[:, column[name]] = means + corrected * (d[:, column[name]] - middles[name])
         foreseen = outlook.inputs.at(request.time)

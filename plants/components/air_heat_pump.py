@@ -7,7 +7,7 @@ import casadi as ca
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
-from plants.expressions import Expr, clip
+from plants.expressions import Expr, clip, smooth_max
 from plants.settings import Settings
 
 _KELVIN = 273.0
@@ -142,4 +142,4 @@ def _check_cop(fit: str, cop: float, at: tuple[float, ...], least: float, advice
 
 
 def _greater(a: Expr, b: float, rounding: float) -> Expr:
-    return (a + b + ca.sqrt((a - b) ** 2 + rounding**2)) / 2 if rounding else ca.fmax(a, b)
+    return smooth_max(a, b, rounding) if rounding else ca.fmax(a, b)

@@ -24,15 +24,17 @@ FAMILY = Family(
     defaults=files(__name__) / "defaults.toml",
     tunable=tunable,
     schematic=SCHEMATIC,
-    draws=Draws("draw", usual_draw),
+    draws=Draws("draw", usual_draw, "reserve"),
     objective="money",
     tuning={
         "planner": "convex",
         "simulated_poll_s": 300.0,
         "sample_s": 300.0,
+        "replan_s": 900.0,
         "horizon_s": 86400.0,
         "near_s": 7200.0,
         "limit_cost": 100.0,
+        "end_worth": 0.6,
     },
     typical_start="02-10",
 )

@@ -177,6 +177,12 @@ class _Composition:
         builder.output(tank_thermometer("upper", "Upper layer, hot water"), upper)
         builder.output(tank_thermometer("lower", "Lower layer, heating"), lower)
         builder.output(ROOMS, self.rooms)
+        share = self.p.hot_water.upper_share(*self.floors)
+        in_hand = share * self.d.reserve * self.p.hot_water.heat_per_volume
+        builder.output(
+            Signal("hot_water", "Hot water, less any reserve for surprises", units.CELSIUS),
+            upper - in_hand / self.p.upper.heat_capacity,
+        )
         ceilings = self.p.band.ceilings(self.d.temp_air, self.solar_offer > self.drawn)
         for name, description, kelvin in (
             ("lower_margin", "Lower layer above the heating curve", lower - self.floors[1]),
@@ -190,7 +196,7 @@ class _Composition:
         builder, power = self.builder, flows.power
         own = (_smooth_least if builder.lumped else ca.fmin)(power, self.own_power)
         builder.purchase("electricity", power - own)
-        builder.purchase("solar_power", own)
+        builder.purchase("solar_power", own, "Own solar power used")
         builder.power("export", "Solar power fed into the grid", self.spare_power - own)
         meter = Sensor("electric_power", "Electric power", units.KILOWATT, relative_noise=0.01)
         builder.output(meter, power)

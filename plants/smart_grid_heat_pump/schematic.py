@@ -9,7 +9,7 @@ _pipe = partial(Pipe, least=0.05)
 _PIPES = (
     _pipe(((260, 290), (470, 290)), "upper_heat"),
     _pipe(((260, 430), (470, 430)), "lower_heat"),
-    _pipe(((530, 130), (530, 210)), "solar_yield"),
+    _pipe(((490, 145), (490, 210)), "solar_yield"),
     _pipe(((590, 240), (680, 240), (680, 150), (830, 150)), "hot_water_load"),
     _pipe(((590, 430), (830, 430)), "heating_delivered"),
     _pipe(((900, 500), (900, 545), (530, 545), (530, 490)), "heating_delivered"),
@@ -17,7 +17,7 @@ _PIPES = (
 
 _SYMBOLS = (
     Symbol("machine", (185, 360), "Heat pump", "heat_pump", size=(150, 220)),
-    Symbol("collector", (530, 80), signal="solar_yield", size=(84, 100)),
+    Symbol("machine", (490, 80), "Solar collector", "solar_yield", size=(150, 130)),
     Symbol("pump", (740, 430), signal="heating"),
     Symbol("load", (900, 150), "Hot water", size=(140, 130)),
     Symbol("load", (900, 420), "Building", size=(140, 160)),
@@ -35,8 +35,8 @@ _LABELS = (
     Label((280, 392), "lower_heat", "To heating"),
     Label((456, 318), "upper_backup", "Backup", "end"),
     Label((456, 458), "lower_backup", "Backup", "end"),
-    Label((474, 70), "irradiance", "Sun", "end"),
-    Label((586, 70), "solar_yield", "Collected", command="solar_heat"),
+    Label((490, 66), "irradiance", "Sun", "middle"),
+    Label((490, 110), "solar_yield", "Collected", "middle", "solar_heat"),
     Label((604, 290), "upper_headroom", "Under its ceiling"),
     Label((604, 385), "lower_margin", "Above the curve"),
     Label((740, 466), "heating_delivered", "Heating", "middle", "heating"),

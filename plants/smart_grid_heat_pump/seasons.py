@@ -14,8 +14,8 @@ def seasons(p: Parameters) -> tuple[Season, ...]:
         for floor in p.band.floors(_USUAL_AIR)
     )
     stores = (
-        Store("upper", "upper layer", p.band.upper_min, upper),
-        Store("lower", "lower layer", 45.0, lower),
-        Store("building", "building", 20.0, lower),
+        Store("upper", "the upper layer", p.band.upper_min + 4, upper),
+        Store("lower", "the lower layer", p.band.upper_min + 2, lower),
+        Store("building", "the building", 20.05, lower),
     )
     return (Season("year", stores),)

@@ -46,6 +46,7 @@ class Surroundings:
         self.temp_air = measured(air, (-60, 60), 0.1, 0.0)
         self.irradiance = measured(sun, (-50, 1600), 0.0, 0.02)
         self.power_limit = measured(limit, (-1, 1e7))
+        self.reserve = builder.input(Input("reserve", "Hot water kept in hand", units.LITRE))
 
         self.load_scale = builder.unknown(
             Unknown("load_scale", "Building's load, of expected", units.PERCENT, low=0.1, high=4)

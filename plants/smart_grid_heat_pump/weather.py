@@ -2,21 +2,17 @@
 
 import numpy as np
 
+from plants.components.tilted_plane import plane_irradiance
 from plants.family import Sky
 from plants.model import Array
 from plants.smart_grid_heat_pump.parameters import Grid, Parameters
 
 
 def inputs(p: Parameters, sky: Sky) -> dict[str, Array]:
-    from pvlib.irradiance import get_total_irradiance  # slow to import
-
-    sun = sky["zenith"], sky["azimuth"], sky["dni"], sky["ghi"], sky["dhi"]
-    on_roof = get_total_irradiance(p.roof.tilt, p.roof.azimuth, *sun)["poa_global"]
     return {
-        "irradiance": np.nan_to_num(on_roof),
+        "irradiance": plane_irradiance(sky, p.roof.tilt, p.roof.azimuth),
         "temp_air": sky["temp_air"],
         "power_limit": _power_limit(p.grid, sky["clock"]),
-        "draw": usual_draw(p, sky["clock"]),
     }
 
 
