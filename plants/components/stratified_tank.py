@@ -69,7 +69,9 @@ class StratifiedTank:
         ]
         for upper, lower in pairwise(self.temps):
             inversion = lower - upper
-            buoyancy = capacity / vessel.mixing_s * smooth_step(inversion, softness)
+            # Rising with the inversion throughout, or an implicit step has several solutions.
+            unstable = ca.fmax(inversion, 0) ** 2
+            buoyancy = capacity / vessel.mixing_s * unstable / (unstable + softness**2)
             rising = (vessel.conduction + buoyancy) * inversion
             builder.heat(upper, rising)
             builder.heat(lower, -rising)
