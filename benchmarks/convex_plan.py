@@ -123,7 +123,7 @@ def run() -> None:
     if not result.worst_gap < _AGREEMENT:
         raise SystemExit(f"The optima differ by {result.worst_gap:.4f} EUR, so no times are given.")
     print(
-        f"Convex plan of 24 steps: {1e3 * result.ours:.1f} ms; do-mpc {1e3 * result.theirs:.1f} ms; "
+        f"Convex plan, 24 steps: {1e3 * result.ours:.1f} ms; do-mpc {1e3 * result.theirs:.1f} ms; "
         f"{result.theirs / result.ours:.1f} times faster. "
         f"The optima agree within {result.worst_gap:.1e} EUR."
     )

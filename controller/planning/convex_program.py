@@ -97,8 +97,8 @@ class ConvexProgram:
         """
         holds = np.isfinite(aims)
         slopes, offsets = signals.slopes * holds[:, :, None], signals.offsets - aims
-        of_states = ~slopes[:, :, -self._rest.size :].any(axis=2)
-        alike = (slopes[:-1] == slopes[1:]).all(axis=2) & of_states[:-1]
+        of_states = ~slopes[:-1, :, -self._rest.size :].any(axis=2)
+        alike = (slopes[:-1] == slopes[1:]).all(axis=2) & of_states
         offsets[:-1] = np.where(alike, np.maximum(offsets[:-1], offsets[1:]), offsets[:-1])
         units = self._limit_units
         return Affine(slopes / units[:, None], np.where(holds, offsets, 0.0) / units)

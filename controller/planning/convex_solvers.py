@@ -52,7 +52,7 @@ class LinearSolver:
         for parameter in problem.parameters():
             parameter.value = np.zeros(parameter.shape)
         self._compiled = problem.get_problem_data(cp.HIGHS, enforce_dpp=True)[0]["param_prob"]
-        self._highs = highspy.Highs()
+        self._highs = highspy.Highs()  # type: ignore[no-untyped-call]
         self._highs.setOptionValue("output_flag", False)
         self._basis: highspy.HighsBasis | None = None
 
