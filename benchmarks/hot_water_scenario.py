@@ -89,5 +89,6 @@ def reference_scenario(
         }
     )
     rows = {field.name: getattr(bundled_weather(), field.name) for field in fields(Weather)}
-    weather = _FormulaWeather(**rows | {"site": _SITE, "source": "reference formula"})
+    rows.update(site=_SITE, source="reference formula")
+    weather = _FormulaWeather(**rows)
     return _StratifiedStart(file, weather, START, days, **{"forecast": "perfect", **options})

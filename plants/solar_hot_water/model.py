@@ -121,7 +121,6 @@ def _electricity(
         tank.heat(commands.elements[name], nodes)
     heating = sum(commands.elements.values())
     pumping = p.loop.rated_power * (commands.pump_flow / p.loop.rated_flow) ** 3
-    builder.power("long_power", "Power of the long element", commands.elements["long"])
     builder.power("heater_power", "Power of the elements", heating)
     builder.power("pump_power", "Power of the pump", pumping)
     builder.purchase("electricity", heating + pumping)

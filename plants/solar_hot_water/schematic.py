@@ -1,18 +1,18 @@
 """The collector on the left, the tank in the middle, the elements and the taps on the right."""
 
-from plants.schematic import Label, Pipe, Schematic, Symbol, Tank
+from plants.schematic import Caption, Label, Pipe, Schematic, Symbol, Tank
 from plants.solar_hot_water.signals import SENSED
 
 SCHEMATIC = Schematic(
     size=(1060, 590),
     pipes=(
-        Pipe(((90, 225), (90, 150), (370, 150)), "pump_flow", least=0.001),
+        Pipe(((90, 225), (90, 152), (370, 152)), "pump_flow", least=0.001),
         Pipe(((370, 440), (370, 500), (90, 500), (90, 375)), "pump_flow", least=0.001),
-        Pipe(((490, 100), (490, 50), (965, 50), (965, 110)), "drawing", least=0.5),
+        Pipe(((540, 100), (540, 50), (965, 50), (965, 110)), "drawing", least=0.5),
         Pipe(((965, 550), (490, 550), (490, 480)), "drawing", least=0.5),
     ),
     symbols=(
-        Symbol("collector", (90, 300), signal="pump_flow", size=(84, 150)),
+        Symbol("machine", (90, 300), "Collector", "pump_flow", size=(120, 150)),
         Symbol("pump", (230, 500), signal="pump_flow", turn=180),
         Symbol("machine", (370, 290), "Mantle", "pump_flow", size=(90, 300)),
         Symbol("machine", (700, 215), "Elements", "heater_power", size=(140, 230)),
@@ -22,8 +22,8 @@ SCHEMATIC = Schematic(
     labels=(
         Label((90, 50), "temp_air", "Outdoor air", "middle"),
         Label((104, 180), "collector_outlet", "Outlet"),
-        Label((148, 276), "irradiance", "Sun"),
-        Label((148, 328), "solar", "Collected"),
+        Label((90, 279), "irradiance", "Sun", "middle"),
+        Label((90, 329), "solar", "Collected", "middle"),
         Label((230, 536), "pump_flow", "Pump", "middle"),
         Label((356, 462), "mantle_outlet", "Return", "end"),
         Label((700, 154), "short_element", "Short", "middle"),
@@ -35,4 +35,5 @@ SCHEMATIC = Schematic(
         Label((965, 212), "load", "Delivered", "middle"),
         Label((965, 260), "shortfall", "Lacking", "middle"),
     ),
+    captions=(Caption((900, 536), "Mains water"),),
 )

@@ -23,7 +23,8 @@ class Commands:
         )
         heater = p.heater
         ratings = {
-            "long": (heater.long, heater.single),
+            # The rules run it as the conventional kit's one element; plans have only the segment.
+            "long": (heater.long, heater.long if builder.lumped else heater.single),
             "medium": (heater.medium, heater.medium),
             "short": (heater.short, heater.short),
         }
