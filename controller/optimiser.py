@@ -8,9 +8,10 @@ import numpy as np
 from controller.estimation.estimate import Estimate
 from controller.estimation.estimator import Estimator
 from controller.forecasting.habits import Habits
-from controller.forecasting.outlook import Outlook
+from controller.forecasting.outlook import RECENT_S, Outlook
 from controller.planning.plan import PlanRequest, Step, Switch
 from controller.planning.schedule import PlanSchedule
+from controller.planning.triggers import Triggers
 from controller.safety.orders import Orders
 from controller.tracking.cycling import DutyCycler
 from controller.tracking.tracker import Task, Tracker
@@ -21,11 +22,6 @@ from plants.guard import Guard
 from plants.limits import Limit
 from plants.plant import Plant
 
-_RECENT_S = 600.0
-"""Time constant of the mean inputs that planners take for the present weather."""
-_CORRECTED_PLAN_S = 300.0
-"""The least time between two plans that large corrections of the states call for."""
-
 
 class Optimiser:
     def __init__(self, plant: Plant, tuning: Tuning, guard: Guard) -> None:
@@ -33,25 +29,18 @@ class Optimiser:
         self.estimator = self._new_estimator()
         self.tracker = Tracker(plant.model(), tuning)
         self._cycler = DutyCycler(plant, guard, tuning)
-        self._abrupt = [signal for signal in plant.model().inputs if signal.abrupt]
-        self._abrupt_seen: dict[str, float] = {}
+        self._triggers = Triggers(plant.model(), tuning)
         self.schedule = PlanSchedule(plant.model(), tuning.replan_s)
         self.outlook: Outlook | None = None
         """The host keeps this up to date."""
         draws, quantile = plant.family.draws, tuning.reserve_quantile
         self.habits = Habits(draws, plant.parameters, plant.timezone, quantile) if draws else None
-        self._corrected, self._corrected_plan_at = False, -math.inf
         self.estimate: Estimate | None = None
         self.step: Step | None = None
         """The step of the plan that is being followed."""
         self.commands: Mapping[str, float] | None = None
         """The latest proposal; None while there is none."""
         self._failure: str | None = None
-        unknowns = plant.model().unknowns
-        self._planned_for = np.array([unknown.nominal for unknown in unknowns])
-        self._large_moves = np.array(
-            [u.spread / 2 if u.memory_s > tuning.replan_s else math.inf for u in unknowns]
-        )
         self._sampled_at = self._resumed_from = -math.inf
         self._recent = np.zeros(len(plant.model().inputs) + len(plant.model().unknowns))
 
@@ -74,7 +63,7 @@ class Optimiser:
         # Whatever goes wrong in the numerics, the interlocks after this must still run.
         try:
             if sampling:
-                self._sample(values, now)
+                self._sample(values, now, season)
             if self.estimate and self.schedule.plan and step:
                 task = Task(self.schedule.plan, step, self.schedule.plan_time(now), season, soft)
                 means = self.tracker.commands(task, self.estimate, values)
@@ -95,7 +84,7 @@ class Optimiser:
         self.estimator.restore(saved)
         self._resumed_from = sampled_at
 
-    def _sample(self, values: Mapping[str, float], now: Instant) -> None:
+    def _sample(self, values: Mapping[str, float], now: Instant, season: Season) -> None:
         elapsed_s, self._sampled_at = now.monotonic - self._sampled_at, now.monotonic
         expected = self.outlook.inputs.at(now.utc) if self.outlook else {}
         for unknown in self._plant.model().unknowns:
@@ -105,18 +94,12 @@ class Optimiser:
         if math.isinf(elapsed_s) and unseen_s > 2 * self._tuning.sample_s:
             self.estimator.lose_track()  # restarted, and the PLC's rules ran meanwhile
         self.estimate = self.estimator.step(values, expected, unseen_s)
-        self._learn(self.estimate, now)
+        self._triggers.watch(self.estimate, season, self.step, self.schedule.plan_time(now))
+        if self.habits and self.estimate.elapsed_s:
+            flow = self.estimate.unknown_means[self.habits.unknown]
+            self.habits.observe(now.utc, self.estimate.elapsed_s, flow)
         inputs = self.estimate.d[: self._recent.size]
-        self._recent -= math.expm1(-elapsed_s / _RECENT_S) * (inputs - self._recent)
-
-    def _learn(self, estimate: Estimate, now: Instant) -> None:
-        if not estimate.elapsed_s:
-            return
-        correction = max(estimate.store_correction, estimate.layer_correction)
-        self._corrected |= correction > self._tuning.large_correction
-        if self.habits:
-            flow = estimate.unknown_means[self.habits.unknown]
-            self.habits.observe(now.utc, estimate.elapsed_s, flow)
+        self._recent -= math.expm1(-elapsed_s / RECENT_S) * (inputs - self._recent)
 
     def _request(
         self,
@@ -129,16 +112,12 @@ class Optimiser:
         estimate, schedule = self.estimate, self.schedule
         if estimate is None or self.outlook is None:
             return None
-        if self._corrected_much(estimate, now):
-            schedule.hasten()
-        if self._has_stepped(estimate):
+        if schedule.trouble is None and self._triggers.call_for_a_plan(estimate, now.monotonic):
             schedule.hasten()
         premises = season.name, limits, self.outlook
         afresh = schedule.is_due(now, premises)
         if afresh:
-            if self._corrected:
-                self._corrected, self._corrected_plan_at = False, now.monotonic
-            self._planned_for = estimate.d[self.estimator.filter.unknowns]
+            self._triggers.note_plan(estimate, now.monotonic)
         elif not schedule.review_is_due(now):
             return None
         names = self._plant.model().disturbance_index
@@ -159,24 +138,6 @@ class Optimiser:
             habits=self.habits.forecast(now.utc) if self.habits else None,
         )
         return schedule.ask(request, now, premises)
-
-    def _corrected_much(self, estimate: Estimate, now: Instant) -> bool:
-        """Whether the filter has moved a store, or a lasting unknown, off what the plan assumed."""
-        moved = np.abs(estimate.d[self.estimator.filter.unknowns] - self._planned_for)
-        if estimate.elapsed_s:
-            large = self._corrected and now.monotonic - self._corrected_plan_at >= _CORRECTED_PLAN_S
-        else:  # the filter has just found the plant again
-            large = estimate.store_correction > self._tuning.large_correction
-        return self.schedule.trouble is None and (large or bool((moved > self._large_moves).any()))
-
-    def _has_stepped(self, estimate: Estimate) -> bool:
-        """Whether an abrupt input has changed since this was last so."""
-        index, stepped = self._plant.model().disturbance_index, False
-        for signal in self._abrupt:
-            value = float(estimate.d[index[signal.name]])
-            if abs(value - self._abrupt_seen.setdefault(signal.name, value)) > signal.grain:
-                self._abrupt_seen[signal.name], stepped = value, True
-        return stepped
 
     def _imposed(self, orders: Orders) -> dict[str, tuple[float, float]]:
         imposed = {name: (kept.value, kept.value) for name, kept in orders.overrides.items()}

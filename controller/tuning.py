@@ -58,7 +58,7 @@ class Tuning(Settings):
     """share of the way from the forecast to a clear sky that an economic plan stays ready for"""
     large_correction: float = Field(default=3.0, gt=0)
     """K by which the filter must correct a store, or a layer of one, to call for a new plan"""
-    reserve_quantile: float = Field(default=0.98, ge=0.5, le=1)
+    reserve_quantile: float = Field(default=0.97, ge=0.5, le=1)
     """share of hours in which the hot water reserve covers what is drawn beyond the forecast"""
     plan_deadline_s: float = Field(default=60.0, gt=0)
     """after which a planner that has not answered is restarted"""

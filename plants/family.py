@@ -97,7 +97,10 @@ class Tracked:
 
     output: str
     tolerance: float
-    """An error of this size weighs as much as a largest step of a command."""
+    """An error of this size weighs as much as a largest step of a command.
+
+    In a season with no moves, it calls for a new plan instead.
+    """
 
 
 @dataclass(frozen=True)

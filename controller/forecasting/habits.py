@@ -7,11 +7,13 @@ that forecast would have missed.
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from functools import cached_property
 from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
+from scipy.ndimage import gaussian_filter1d
 
 from plant_io.feeds.local_time import clock_at
 from plants.family import Draws
@@ -28,9 +30,11 @@ _USUAL = 0.5, 7.0
 _ALL_DAYS = 2.0, 8.0
 """The same for the mean of all days, against the days of one weekday."""
 _RESERVE_BINS = 4
-_NEIGHBOURS = 6
+_NEIGHBOURS = 10
 """Bins on either side whose surprises count as a bin's own."""
-_CAUTIOUS_DAYS = 14.0
+_CAUTIOUS_DAYS = 5.0
+_BLURS = (0.0, 1.0, 2.0, 4.0, 8.0)
+"""Standard deviations, in bins."""
 
 
 @dataclass(frozen=True)
@@ -129,7 +133,24 @@ class _History:
 
     def week(self) -> Array:
         """The forecast for each weekday."""
-        return self._forecasts(np.arange(7), np.ones((7, _DAYS)))
+        return _blurred(self._forecasts(np.arange(7), np.ones((7, _DAYS))), self._blur)
+
+    @cached_property
+    def _from_other_days(self) -> Array:
+        return self._forecasts(self.weekdays, 1 - np.eye(_DAYS))
+
+    @cached_property
+    def _drawn(self) -> Array:
+        return np.asarray(self.volumes / np.where(self.seen >= 0.5, self.seen, np.nan))
+
+    @cached_property
+    def _blur(self) -> float:
+        """That which foretells each day best from the others. Irregular people need much."""
+
+        def error(blur: float) -> float:
+            return float(np.nansum((self._drawn - _blurred(self._from_other_days, blur)) ** 2))
+
+        return min(_BLURS, key=error)
 
     def reserve(self, quantile: float) -> Array:
         surprises = self._surprises()
@@ -145,8 +166,7 @@ class _History:
 
     def _surprises(self) -> Array:
         """What was drawn in the hour from each bin on, beyond a forecast from the other days."""
-        drawn = self.volumes / np.where(self.seen >= 0.5, self.seen, np.nan)
-        return _hour_ahead(drawn - self._forecasts(self.weekdays, 1 - np.eye(_DAYS)))
+        return _hour_ahead(self._drawn - _blurred(self._from_other_days, self._blur))
 
     def _forecasts(self, weekdays: NDArray[np.intp], counted: Array) -> Array:
         """For each of these weekdays, from the days that its row of `counted` marks."""
@@ -158,6 +178,10 @@ class _History:
         clipped = np.maximum(means, 0)
         kept = np.maximum(means.sum(axis=1), 0) / np.maximum(clipped.sum(axis=1), 1e-12)
         return np.asarray(clipped * kept[:, None])
+
+
+def _blurred(days: Array, bins: float) -> Array:
+    return np.asarray(gaussian_filter1d(days, bins, axis=1, mode="wrap")) if bins else days
 
 
 def _shrunk(total: Array, count: Array, prior: Array, trust: tuple[float, float]) -> Array:

@@ -12,8 +12,8 @@ SUN_FADES_S = 1.5 * 3600
 """Time constant with which a measured error of the clear-sky index is forgotten."""
 OFFSET_FADES_S = 4 * 3600.0
 """The same for the error of any other input."""
-_MEASURED_LAG_S = 600.0
-"""A mean over the last minutes stands for about this long ago."""
+RECENT_S = 600.0
+"""Time constant of the measured means, which so stand for about this long ago."""
 _TRUSTED_SHARE = 0.3
 """Of the clear sky's peak. Towards dawn and dusk, a reading says less and less."""
 _BRIGHTEST = 1.2
@@ -38,7 +38,7 @@ class Outlook:
     def expected(self, times: Array, now: float, measured: Mapping[str, float]) -> dict[str, Array]:
         """The inputs at these times. `measured` holds the sensors' means over the last minutes."""
         expected, grid = self.inputs.sample(times), self.inputs.times
-        then, ahead = now - _MEASURED_LAG_S, np.maximum(times - now, 0.0)
+        then, ahead = now - RECENT_S, np.maximum(times - now, 0.0)
         for name, clear in self.clear.items():
             if error := self._error(name, then, measured):
                 clear_then, bright = np.interp(then, grid, clear), _TRUSTED_SHARE * clear.max()

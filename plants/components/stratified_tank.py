@@ -10,7 +10,7 @@ from pydantic import NonNegativeFloat, PositiveFloat
 
 from plants.builder import ModelBuilder
 from plants.components.water import DENSITY, SPECIFIC_HEAT, Stream
-from plants.expressions import Expr, clip, smooth_step
+from plants.expressions import Expr, smooth_step
 from plants.settings import Settings, Uncertain
 
 _OPPOSED_SHARE, _OPPOSED_RATE = 0.05, 1e-3
@@ -123,11 +123,17 @@ class StratifiedTank:
             self._displace(gap, up[gap], down[gap])
         return [passage.inflow.at(self.temps[passage.leaves]) for passage in passages]
 
-    def temp_under(self, volume: Expr, deepest: int) -> Expr:
-        """°C under the top `volume` m³, between the nodes' centres, down to node `deepest`."""
-        depth = clip(volume / self.node_volume - 0.5, 0, deepest)
-        temps = self.temps[: deepest + 1]
-        return sum(ca.fmax(1 - ca.fabs(depth - i), 0) * temp for i, temp in enumerate(temps))
+    def top_after(self, volume: Expr, temp_inflow: Expr) -> Expr:
+        """°C on top once `volume` m³ have been pushed through from the bottom, all at once.
+
+        In a chain of mixed nodes, each reaches the top with a Poisson weight.
+        """
+        displaced = volume / self.node_volume
+        weight, top = ca.exp(-displaced), temp_inflow
+        for depth, temp in enumerate(self.temps):
+            top += weight * (temp - temp_inflow)
+            weight *= displaced / (depth + 1)
+        return top
 
     def _admit(self, passage: Passage) -> dict[int, Expr]:
         """The W/K that enter at each node, from the top down."""

@@ -23,6 +23,13 @@ FAMILY = Family(
     tunable=tunable,
     schematic=SCHEMATIC,
     draws=Draws("draw", usual_draw, reserve="reserve"),
-    tuning={"planner": "nonlinear", "plan_step_s": 900, "simulated_poll_s": 60, "sample_s": 180},
+    tuning={
+        "planner": "nonlinear",
+        "plan_step_s": 900,
+        "simulated_poll_s": 60,
+        "sample_s": 180,
+        "replan_s": 7200,
+        "near_s": 3 * 3600,
+    },
     typical_start="03-21",
 )

@@ -33,10 +33,7 @@ def build(p: Parameters, resolution: Resolution) -> Model:
     builder.power("loss", "Heat lost by tank and mantle", bare_loss + mantle_loss)
     _taps(builder, p, tank, outside.draw)
     _electricity(builder, p, tank, commands)
-    builder.output(
-        Signal("reserve_temp", "Store under the reserve", CELSIUS),
-        tank.temp_under(outside.reserve, deepest=ELEMENTS["long"][-1]),
-    )
+    _reserve(builder, p, tank, outside.reserve)
     add_disinfection(builder, p.disinfection, tank)
     return builder.finish()
 
@@ -112,6 +109,14 @@ def _taps(builder: ModelBuilder, p: Parameters, tank: StratifiedTank, draw: Expr
     builder.boundary(-load)
     builder.power("load", "Heat to the taps", load)
     builder.power("shortfall", "Heat that the taps lack", VOLUMETRIC_HEAT * draw * short)
+
+
+def _reserve(builder: ModelBuilder, p: Parameters, tank: StratifiedTank, volume: Expr) -> None:
+    """The hotter the top, the less of it the mixing valve takes. It ends near the tap's °C."""
+    mean_top = (ca.fmax(tank.temps[0], p.tap_temp) + p.tap_temp) / 2
+    taken = volume * (p.tap_temp - p.cold_temp) / (mean_top - p.cold_temp)
+    signal = Signal("reserve_temp", "Top of the store, were the reserve drawn", CELSIUS)
+    builder.output(signal, tank.top_after(taken, p.cold_temp))
 
 
 def _electricity(

@@ -5,10 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 
 from plants.components.tilted_plane import plane_irradiance
-from plants.family import Season, Sky, Store
+from plants.family import Season, Sky, Store, Tracked
 from plants.model import Array
 from plants.solar_hot_water.disinfection import chores
 from plants.solar_hot_water.parameters import Parameters
+from plants.solar_hot_water.signals import UPPER_SENSORS
 from plants.units import DAY
 
 
@@ -37,7 +38,8 @@ def seasons(p: Parameters) -> tuple[Season, ...]:
         useful_above=p.cold_temp,
     )
     collector = Store("collector", "the collector and its pipes", 10.0)
-    return (Season("year", (tank, collector), chores=chores(p.disinfection)),)
+    tracked = tuple(Tracked(name, 3.0) for name in UPPER_SENSORS)
+    return (Season("year", (tank, collector), tracked=tracked, chores=chores(p.disinfection)),)
 
 
 def indicators(kwh: Mapping[str, float]) -> dict[str, float | None]:

@@ -1,0 +1,52 @@
+"""The solar hot water plant's savings: `python -m benchmarks.hot_water [WEATHER DRAWS]`.
+
+Without files it runs the 28 reference days; with them, a year.
+"""
+
+import argparse
+import sys
+from pathlib import Path
+
+from benchmarks.hot_water_scenario import reference_scenario
+from controller.plantfile import load_plant_or_file
+from controller.studies.parallel import Run, run_all
+from controller.studies.scenario import DAY_S, Scenario
+from plant_io.feeds.weather import read_weather
+
+
+def reference_runs() -> dict[str, Run]:
+    scenario = reference_scenario()
+    switched = reference_scenario(parameters={"heater": {"switching": "on-off"}})
+    runs = {name: Run(scenario, name) for name in ("conventional", "tuned", "mpc")}
+    return runs | {"mpc, on/off": Run(switched, "mpc")}
+
+
+def year_runs(weather_file: Path, draws: Path) -> dict[str, Run]:
+    weather, file = read_weather(weather_file), load_plant_or_file("solar-hot-water")
+    scenario = Scenario(file, weather, weather.start_of("01-01"), 365, draws=draws)
+    return {name: Run(scenario, name) for name in ("conventional", "tuned", "mpc")}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("files", nargs="*", type=Path)
+    parser.add_argument("--jobs", type=int)
+    given = parser.parse_args()
+    runs = year_runs(*given.files) if given.files else reference_runs()
+    results = run_all(list(runs.values()), jobs=given.jobs)
+    print("| MJ a day | Elements | Pump | Solar | Loss | Saving | Load short | Longest gap |")
+    print("|---" * 8 + "|")
+    for name, run in runs.items():
+        result = results[run]
+        keys = "heater_power", "pump_power", "solar", "loss"
+        flows = (f"{3.6 * result.energy_kwh[key] / run.scenario.days:.1f}" for key in keys)
+        print(
+            f"| {name} | {' | '.join(flows)} | {result.saving(results[runs['conventional']]):.1%} "
+            f"| {result.indicators['load_short_share']:.2%} "
+            f"| {result.trace.series['since_disinfection'].max() / DAY_S:.2f} d |"
+        )
+        print(f"{name}: {result.summary()}", file=sys.stderr)
+
+
+if __name__ == "__main__":
+    main()
