@@ -27,6 +27,8 @@ class Bill:
         self._carriers = [model.purchases.index(name) for name in (power.carrier, own_carrier)]
         most = np.inf if power.most is None else power.most
         self._given = Linearised(model, ca.SX(ca.vertcat(supply, most)) / KILOWATT.si, steps)
+        highs = [command.unit.from_si(command.high) for command in model.commands]
+        self._mean_machine = np.array([0.0] * len(model.states) + highs) / len(power.machines)
         self._limited = power.most is not None
         forms = power.pieces if piecewise else power.machines, (sum(power.machines),)
         self._forms = [Linearised(model, ca.vertcat(*form) / KILOWATT.si, steps) for form in forms]
@@ -56,14 +58,18 @@ class Bill:
         """`prices` holds what a kW of each purchase costs throughout each step."""
         price, own_price = prices[:, self._carriers].T
         supply, most = np.maximum(self._given.at(point).offsets.T, 0)
+        affines = [form.at(point) for form in self._forms]
+        # Own supply is used first, so a dearer one makes the bill concave. Its extra cost is
+        # spread over what an average machine takes at full output.
+        usual = np.maximum(affines[1].slopes[:, 0] @ self._mean_machine, 1e-9)
+        price = price + np.maximum(own_price - price, 0) * np.minimum(supply / usual, 1)
         paid = np.maximum(price, 0)
         values = {
             self._supply: supply,
             self._price: paid,
-            # Own supply is used first, so a dearer one would make the bill concave.
             self._own_price: np.clip(own_price, 0, paid),
             self._reward: price - paid,
         }
-        for form, term in zip(self._forms, self._terms, strict=True):
-            values |= term.values(form.at(point))
+        for affine, term in zip(affines, self._terms, strict=True):
+            values |= term.values(affine)
         return values | ({self._most: most} if self._limited else {})

@@ -1,5 +1,6 @@
 """Solves a parametrised cvxpy problem again and again."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -32,7 +33,9 @@ class QuadraticSolver:
         for parameter, value in values.items():
             parameter.value = value
         try:
-            problem.solve(solver=cp.CLARABEL, enforce_dpp=True)
+            with warnings.catch_warnings():  # its reduced accuracy is ample for a plan
+                warnings.filterwarnings("ignore", "Solution may be inaccurate")
+                problem.solve(solver=cp.CLARABEL, enforce_dpp=True)
         except cp.SolverError as error:
             raise PlanningError(f"the quadratic program failed: {error}") from error
         if problem.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):

@@ -74,11 +74,21 @@ def test_the_worth_of_heat_is_the_slope_of_the_cost(objective):
 
 @pytest.mark.parametrize("objective", [*OBJECTIVES, "quadratic"])
 def test_a_negative_price_is_used_and_earns_only_what_the_machines_take(objective):
-    reference = Reference(lambda hours: np.where(hours == 140, -0.1, 0.3), solar=True)
+    reference = Reference(lambda hours: np.where(hours == 140, -0.1, 0.3))
     found = solved(reference, hourly_tuning(objective))
     assert found.u[0, 0] > 20e3
     assert found.cost > -0.1 * (10 + 25 / 2)  # both heaters, and the heat pump at a COP of 2
     assert found.x[:, 2].max() < 21.001
+
+
+def test_heaters_do_not_burn_solar_power_that_would_earn_more_than_the_grid_pays():
+    noon = 36 * HOUR_S
+    prices = lambda hours: np.where(hours == 36, -0.01, 0.1)  # noqa: E731
+    dark, sunny = (
+        solved(Reference(prices, solar), hourly_tuning(), time=noon) for solar in (False, True)
+    )
+    assert dark.u[0, 3:5].sum() > 5e3
+    assert sunny.u[0, 3:5].sum() == 0
 
 
 def test_one_cheap_quarter_of_an_hour_is_found():
