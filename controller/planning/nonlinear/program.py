@@ -7,6 +7,7 @@ move, which halves when it turns back (Griffith and Stewart 1961; Haftka and Gü
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -39,26 +40,17 @@ class Program:
         self._problem, self._model = problem, Collocation(problem, limits)
         self._span = np.array([command.high - command.least for command in problem.model.commands])
         self._step = LinearStep()
-        self.iterations = 0
-        """Of the last solve."""
 
     def solve(self, setting: Setting, u: Array, thorough: bool = False) -> Trajectory:
         """Starting from a guess of the commands. `thorough` allows a poor guess more steps."""
         tuning, span, scale = self._problem.tuning, self._span, self._scale(setting)
         aims, penalties = self._conditions(setting, scale)
-
-        def judged(commands: Array, near: Run | None = None) -> _Judged:
-            run = self._model.run(setting, commands, near)
-            excess = run.results[:, 1:] - aims
-            cost = run.results[:, 0].sum() - setting.end_worth @ (run.x[-1] - setting.start)
-            cost += (penalties * np.maximum(excess, 0)).sum()
-            return _Judged(run, excess, float(cost) if run.solved else math.inf)
-
+        judged = partial(self._judged, setting, aims, penalties)
         best = latest = judged(u)
         if not best.run.solved:
             raise PlanningError("the model's equations could not be solved from the present state")
         reach, before = np.full(u.shape, _FIRST_REACH), np.zeros(u.shape)
-        for self.iterations in range(1, tuning.iterations * (3 if thorough else 1) + 1):
+        for _ in range(tuning.iterations * (3 if thorough else 1)):
             run = latest.run
             self._step.linearise(self._model.slopes(setting, run), span, setting.end_worth)
             low, high = ((bound - run.u) / span for bound in (setting.low, setting.high))
@@ -76,6 +68,19 @@ class Program:
             latest = tried if tried.run.solved else latest
             best = min(best, tried, key=lambda each: each.cost)
         return Trajectory(best.run.x, best.run.u, proposal.worth, best.cost)
+
+    def cost(self, setting: Setting, u: Array) -> float:
+        """What `solve` minimises, for any commands."""
+        return self._judged(setting, *self._conditions(setting, self._scale(setting)), u).cost
+
+    def _judged(
+        self, setting: Setting, aims: Array, penalties: Array, u: Array, near: Run | None = None
+    ) -> _Judged:
+        run = self._model.run(setting, u, near)
+        excess = run.results[:, 1:] - aims
+        cost = run.results[:, 0].sum() - setting.end_worth @ (run.x[-1] - setting.start)
+        cost += (penalties * np.maximum(excess, 0)).sum()
+        return _Judged(run, excess, float(cost) if run.solved else math.inf)
 
     def _scale(self, setting: Setting) -> float:
         model, problem = self._problem.model, self._problem

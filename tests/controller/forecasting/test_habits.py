@@ -54,7 +54,15 @@ def test_one_day_outweighs_the_usual_draws_but_only_from_midnight():
     habits = lived(1, evenings)
     assert expected(habits, at(0, 23), at(1, 19)) == approx(0, abs=1e-6)
     assert habits.forecast(at(0, 23)) is habits.forecast(at(0, 23.5))
-    assert expected(habits, at(1), at(1, 19)) > 40 > expected(habits, at(1), at(1, 7))
+    assert expected(habits, at(1), at(1, 13), 11) > 40 > expected(habits, at(1), at(1, 1), 12)
+
+
+def test_draws_at_random_times_are_expected_as_a_smooth_flow_and_regular_ones_sharply():
+    rng = np.random.default_rng(0)
+    anytime = lived(14, lambda time: 60 * (16 <= time.hour < 22 and rng.random() < 0.04))
+    quarters = [expected(anytime, at(14), at(14, hour)) for hour in np.arange(17, 21, 0.25)]
+    assert 0 < max(quarters) < 3 * min(quarters)
+    assert expected(lived(14, evenings), at(14), at(14, 19)) == approx(60)
 
 
 def test_each_weekday_gets_its_own_mean_of_the_last_two_months():
@@ -86,7 +94,7 @@ def test_habits_keep_to_the_local_clock_across_its_changes(change):
 
 def test_the_reserve_is_cautious_until_the_household_proves_regular():
     assert reserve(lived(0, evenings), 0, 3) == approx(100)
-    assert reserve(lived(3, evenings), 3, 3) > 50
+    assert reserve(lived(1, evenings), 1, 3) > 50
     assert max(reserve(lived(21, evenings), 21, hour) for hour in (3, 7, 18.5)) < 1
 
 

@@ -1,6 +1,7 @@
 import casadi as ca
 import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
 
 from benchmarks.hot_water_scenario import START, reference_scenario
 from controller.plantfile import build_plant
@@ -52,7 +53,7 @@ def test_the_lumped_model_follows_the_fine_one_through_a_day():
 
 def test_every_resolution_has_the_same_signals():
     fine, lumped = PLANT.model(Resolution.FINE), PLANT.model(Resolution.LUMPED)
-    assert list(fine.signals.values()) == list(lumped.signals.values())
+    assert list(fine.signals) == list(lumped.signals)
     assert {s.name for s in lumped.states} <= {s.name for s in fine.states}
 
 
@@ -63,12 +64,15 @@ def test_the_lumped_model_has_curvature_that_is_finite_at_rest():
     assert np.isfinite(np.array(model.function(hessian)(*at_rest))).all()
 
 
-@pytest.mark.parametrize(("litres", "temp"), [(0, 60), (400 / 13, 58), (100, 49), (400, 40)])
-def test_the_reserve_is_judged_at_its_depth_within_the_heated_volume(litres, temp):
+@pytest.mark.parametrize("litres", [0, 40, 100, 160])
+def test_the_reserve_is_judged_by_what_drawing_it_would_leave_on_top(litres):
     model = PLANT.model(Resolution.LUMPED)
-    x, d = 60.0 - 4 * np.arange(14), model.disturbance_vector({"reserve": litres / 1000})
-    found = model.function(model.output("reserve_temp"))(x, model.command_vector({}), d)
-    assert float(found) == pytest.approx(temp)
+    x, rest = 66.0 - 4 * np.arange(14), model.command_vector({})
+    d = model.disturbance_vector({"reserve": litres / 1000})
+    found = model.function(model.output("reserve_temp"))(x, rest, d)
+    rates, drawing = model.function(model.rates), model.disturbance_vector({"draw": litres / 1e4})
+    drawn = solve_ivp(lambda _, z: rates(z, rest, drawing).full().ravel(), (0, 10), x, rtol=1e-6)
+    assert -0.01 < drawn.y[0, -1] - float(found) < 1.5
 
 
 def test_a_cool_tank_falls_short_by_what_the_water_lacks():
