@@ -69,6 +69,8 @@ class Store:
     Interpolation would credit a large, lukewarm store with a share of a hot one's worth.
     """
     shedding: Shedding | None = None
+    seasonal: bool = False
+    """It changes over months. A plan of the whole year then tells daily plans its worth."""
 
 
 @dataclass(frozen=True)
