@@ -66,18 +66,14 @@ class Collocation:
         )
         self._compile([changes, model.x, model.u, numbers], misses, results)
 
-    def run(self, setting: Setting, u: Array, near: Run | None = None) -> Run:
+    def run(self, setting: Setting, start: Array, u: Array, near: Run | None = None) -> Run:
         """`near` is a run under like commands, from which the equations are solved sooner."""
         guess = 0.0 if near is None else near.changes.ravel()
-        ends, changes, results, misses = self._run(
-            setting.start, guess, u.ravel(), _numbers(setting)
-        )
+        ends, changes, results, misses = self._run(start, guess, u.ravel(), _numbers(setting))
         solved = bool(np.abs(misses).max() < _SOLVED and np.isfinite(results).all())
         if near is not None and not solved:
-            return self.run(setting, u)
-        return Run(
-            u, np.vstack([setting.start, ends.T]), changes.T.copy(), results.T.copy(), solved
-        )
+            return self.run(setting, start, u)
+        return Run(u, np.vstack([start, ends.T]), changes.T.copy(), results.T.copy(), solved)
 
     def slopes(self, setting: Setting, run: Run) -> Slopes:
         """Exact, by the implicit function theorem."""
