@@ -8,8 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from controller.forecasting.climate import climate_of, typical_year
 from controller.forecasting.drivers import Drivers
-from controller.forecasting.outlook import Outlook
+from controller.forecasting.outlook import Climate, Outlook
 from controller.forecasting.persistence import Persistence
 from controller.forecasting.pushed_prices import PushedPrices
 from controller.forecasting.sky import clear_sky, overlaid
@@ -18,12 +19,15 @@ from controller.forecasting.tariffs import Costing
 from controller.plantfile import PlantFile
 from plant_io.errors import InputError
 from plant_io.feeds.forecast import Forecast, parse_forecast
+from plant_io.feeds.weather import Weather
 from plants.model import Array
 from plants.plant import Plant
 from plants.timeline import Timeline
 
 RENEW_S, SPAN_S = 6 * 3600.0, 60 * 3600.0
 _STEP_S, _HOUR_S = 300.0, 3600.0
+_USUAL_S = 30 * 86400.0
+"""For which the prices in a climate stand."""
 _PUSHED = "the pushed forecast"
 _PRICES_AHEAD_S = 6 * _HOUR_S
 """Day-ahead markets publish in the early afternoon, so more cannot always be known."""
@@ -44,7 +48,7 @@ class Standing:
 class Forecaster:
     """`update` belongs to one thread at a time; the rest may be called from any.
 
-    `source` and `costing` replace those of the plant file.
+    `source`, `costing` and the `typical` year replace those of the plant file.
     """
 
     def __init__(
@@ -53,12 +57,16 @@ class Forecaster:
         plant: Plant,
         source: Source | None = None,
         costing: Costing | None = None,
+        typical: Weather | None = None,
     ) -> None:
         self._file, self._plant = file, plant
         self._source = source or configured_source(file)
         prices = [tariff.price_file for tariff in file.tariffs.values() if tariff.price_file]
         self._price_files = Watched(*prices) if costing is None and prices else None
         self._costing = costing or Costing(file, live=True)
+        seasonal = any(store.seasonal for season in plant.seasons for store in season.stores)
+        self._typical = (typical or typical_year(file)) if seasonal else None
+        self._climate: tuple[float, Climate] | None = None
         self._pushed_prices = PushedPrices()
         self._price_refusal: tuple[str, float] | None = None
         self._drivers = Drivers.of(plant)
@@ -216,7 +224,13 @@ class Forecaster:
             site.timezone,
             {name: cloudless[name] for name in self._drivers.sunny},
             self._drivers.ranges,
+            self._usual(utc),
         )
+
+    def _usual(self, utc: float) -> Climate | None:
+        if self._typical and (self._climate is None or abs(utc - self._climate[0]) > _USUAL_S):
+            self._climate = utc, climate_of(self._typical, self._plant, self._costing, utc)
+        return self._climate[1] if self._climate else None
 
 
 def grid(utc: float, step_s: float) -> Array:

@@ -20,6 +20,15 @@ _BRIGHTEST = 1.2
 
 
 @dataclass(frozen=True, eq=False)
+class Climate:
+    """What is usual at the site. Times count from a local midnight."""
+
+    months: tuple[Timeline, ...]
+    """The model's inputs through each month's characteristic day, from January on."""
+    weights: Timeline
+
+
+@dataclass(frozen=True, eq=False)
 class Outlook:
     """A new object means news, and calls for a new plan."""
 
@@ -34,6 +43,8 @@ class Outlook:
     """The measured inputs that the sun drives, under a clear sky, at the times of `inputs`."""
     ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     """The other measured inputs that the weather drives, with the bounds of any weather."""
+    climate: Climate | None = None
+    """For a plant with seasonal stores, where a typical year is known."""
 
     def expected(self, times: Array, now: float, measured: Mapping[str, float]) -> dict[str, Array]:
         """The inputs at these times. `measured` holds the sensors' means over the last minutes."""

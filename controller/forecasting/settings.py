@@ -83,6 +83,8 @@ class ForecastSettings(Settings):
     """The environment variable that holds the key of an Open-Meteo subscription."""
     url: str | None = Field(default=None, pattern=r"^https?://[^\s?#@/]+(/[^\s?#]*)?$")
     """Of another Open-Meteo server, without /v1/forecast."""
+    climate_file: str | None = None
+    """A typical year of the site, on which the year of a seasonal store is planned."""
     cache: str | None = None
     """The file that keeps Open-Meteo's last reply."""
 

@@ -100,7 +100,7 @@ def _validated(document: dict[str, Any], folder: Path) -> PlantFile:
     tariffs = document.get("tariffs")
     for tariff in tariffs.values() if isinstance(tariffs, dict) else ():
         _anchor(tariff, "price_file", folder)
-    for key in ("file", "cache"):
+    for key in ("file", "cache", "climate_file"):
         _anchor(document.get("forecast"), key, folder)
     if isinstance(family, str) and isinstance(tuning := document.get("tuning", {}), dict):
         with suppress(InputError):  # `build_plant` says what is wrong with the family

@@ -53,7 +53,8 @@ def simulated_forecaster(
     file = file.model_copy(update={"site": weather.site, "forecast": ForecastSettings()})
     if kind == "perfect":
         return _Perfect(file, plant, weather, costing or Costing(file), draws)
-    return Forecaster(file, plant, RealisticForecasts(weather, seed), costing or Costing(file))
+    source, typical = RealisticForecasts(weather, seed), weather if weather.typical else None
+    return Forecaster(file, plant, source, costing or Costing(file), typical)
 
 
 class RealisticForecasts:
@@ -114,7 +115,7 @@ class _Perfect(Forecaster):
         costing: Costing,
         draws: TrueDraws | None,
     ) -> None:
-        super().__init__(file, plant, costing=costing)
+        super().__init__(file, plant, costing=costing, typical=weather if weather.typical else None)
         self._weather, self._draws = weather, draws
 
     def _make(self, utc: float, forecast: Forecast | None) -> Outlook:
@@ -122,7 +123,8 @@ class _Perfect(Forecaster):
         draws = self._draws.foreseen(times) if self._draws else {}
         inputs = Timeline(times, {**self._plant.inputs(self._weather.sample(times)), **draws})
         weights = weights_ahead(self._costing, utc)
-        return Outlook(inputs, weights, self._costing.unit(), self._weather.site.timezone)
+        unit, zone = self._costing.unit(), self._weather.site.timezone
+        return Outlook(inputs, weights, unit, zone, climate=self._usual(utc))
 
     def _prices_known_until(self, utc: float) -> Mapping[str, float]:
         return {}

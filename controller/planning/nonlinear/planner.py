@@ -8,6 +8,7 @@ import numpy as np
 from controller.planning.nonlinear import chores
 from controller.planning.nonlinear.program import Program
 from controller.planning.nonlinear.rounding import sum_up_rounded
+from controller.planning.nonlinear.seasonal import SeasonalLayer
 from controller.planning.plan import Plan, PlanRequest, Switch
 from controller.planning.trajectory import Setting, Trajectory, TrajectoryProblem, write_plan
 from controller.tuning import Tuning
@@ -27,12 +28,15 @@ class NonlinearPlanner:
     def __init__(self, plant: Plant, tuning: Tuning, preview: bool = True) -> None:
         self._plant, self._preview = plant, preview
         self.problem = TrajectoryProblem(plant, tuning)
+        seasonal = any(store.seasonal for season in plant.seasons for store in season.stores)
+        self.year = SeasonalLayer(plant, tuning) if seasonal else None
         self._programs: dict[object, Program] = {}
         self._last: tuple[Setting, Trajectory] | None = None
 
     def plan(self, request: PlanRequest) -> Plan:
         season = self._plant.season(request.season)
         setting = self.problem.setting(request, chores.chore_limits(season.chores))
+        setting = self.year.priced(setting, request) if self.year else setting
         found = self.solve(setting, self._last)
         for chore in season.chores:
             setting, found = self._with_chore(chore, request, setting, found)
@@ -97,4 +101,4 @@ def _shifted(before: Setting, course: Trajectory, setting: Setting) -> Array:
     back = np.where(times[1:] > old[-1], min(_DAY_S, old[-1] - old[0]), 0.0)
     starts, ends = times[:-1] - back, times[1:] - back
     means = [np.interp(ends, old, total) - np.interp(starts, old, total) for total in sums.T]
-    return np.clip(np.transpose(means / setting.durations), setting.low, setting.high)
+    return np.asarray(np.clip(np.transpose(means / setting.durations), setting.low, setting.high))
