@@ -33,6 +33,8 @@ from plant_io.layout import default_layout
 
 _LOOPBACK = "127.0.0.1"
 _MORNING = time(8)
+_LOADING_S = 20.0
+"""Real seconds that a planner may take to load, however fast the plant runs meanwhile."""
 _HOURS = 8
 """For which the day is judged, and for which measured weather must last."""
 
@@ -72,6 +74,8 @@ def morning_worth_watching(weather: Weather, around: str | None = None) -> float
 def show(scenario: Scenario, port: int, speed: float, max_speed: float) -> None:
     """Until SIGINT or SIGTERM."""
     file, weather = scenario.file, scenario.weather
+    patience = {"fallback_delay_s": max(file.alarms.fallback_delay_s, _LOADING_S * speed)}
+    file = file.model_copy(update={"alarms": file.alarms.model_copy(update=patience)})
     forecaster = simulated_forecaster(
         file, build_plant(file), weather, "realistic", scenario.seed, scenario.costing
     )

@@ -1,7 +1,7 @@
 """Plans the year of the seasonal stores, and tells the daily plans what their heat is worth.
 
 The year is twelve characteristic days in a ring (van Delft 1989), so it takes from a store no more
-than it puts in. The worth is the multiplier of the equation that carries a store into the next month.
+than it puts in. The worth is the multiplier of the equation that joins two months.
 """
 
 from dataclasses import replace

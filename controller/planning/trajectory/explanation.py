@@ -1,6 +1,6 @@
 """A trajectory in plain words, from its own numbers."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from controller.planning.phrases import clock, limits_in_words, purchases_in_words, worth_in_words
 from controller.planning.plan import PlanRequest
 from controller.planning.trajectory.problem import Setting, TrajectoryProblem
+from plants.family import Store
 from plants.model import Array
 from plants.signals import Command
 from plants.units import JOULES_PER_KWH
@@ -33,15 +34,17 @@ class Story:
         worth: Mapping[str, float],
     ) -> tuple[str, ...]:
         request = self.request
-        stores = self.problem.plant.season(request.season).stores
+        season = self.problem.plant.season(request.season)
+        stores = [store for store in season.stores if store.replaces and store.name in worth]
         return (
             *self._commands(),
+            *self._stores(stores),
             *(
                 f"The {chore} is placed at {clock(request, time)}, where it costs least."
                 for chore, time in self.setting.chores.items()
             ),
             *limits_in_words(request, self.problem.model, binding, given_way),
-            worth_in_words(request, (s for s in stores if s.replaces and s.name in worth), worth),
+            worth_in_words(request, stores, worth),
             *self._purchases(),
         )
 
@@ -58,22 +61,23 @@ class Story:
             else:
                 level = "" if command.choices else f" at {command.text(course[0])}"
                 level += " on average" * bool(course[0] < command.low)
-                until = f" until {when}{self._effect(change)}" if change else " throughout"
-                yield f"{command.description}: on{until}{level and f'; now{level}'}."
+                until = f"until {when}" if change else "throughout"
+                yield f"{command.description}: on {until}{level and f', now{level}'}."
         if not said:
             yield "Nothing needs to run."
 
-    def _effect(self, until: int) -> str:
-        """What happens meanwhile to the store whose temperature moves most."""
-        model = self.problem.model
-        first, last = (model.store_temperatures(self.x[k]) for k in (0, until))
-        stores = self.problem.plant.season(self.request.season).stores
-        valued = [store for store in stores if store.replaces and store.name in first]
-        store = max(valued, key=lambda s: abs(last[s.name] - first[s.name]), default=None)
-        if store is None or abs(last[store.name] - first[store.name]) < 1:
-            return ""
-        course = f"from {first[store.name]:.0f} to {last[store.name]:.0f} °C"
-        return f", while {store.description} goes {course}"
+    def _stores(self, stores: Sequence[Store]) -> Iterator[str]:
+        """Where the plan takes each store that it charges or drains."""
+        model, times = self.problem.model, self.setting.horizon.times
+        for store in stores:
+            capacities = model.store_capacities[model.stores.index(store.name)]
+            course = self.x @ capacities / capacities.sum()
+            furthest = int(np.abs(course - course[0]).argmax())
+            if abs(course[furthest] - course[0]) >= 0.5:
+                yield (
+                    f"It takes {store.description} from {course[0]:.1f} to "
+                    f"{course[furthest]:.1f} °C by {clock(self.request, times[furthest])}."
+                )
 
     def _purchases(self) -> Iterator[str]:
         model, durations = self.problem.model, self.setting.durations
