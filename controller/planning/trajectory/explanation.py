@@ -13,6 +13,8 @@ from plants.model import Array
 from plants.signals import Command
 from plants.units import JOULES_PER_KWH
 
+_NO_CLIMATE = "The year is not planned, as forecast.climate_file names no typical year of the site."
+
 
 @dataclass(frozen=True)
 class Story:
@@ -33,7 +35,7 @@ class Story:
         given_way: Mapping[str, float],
         worth: Mapping[str, float],
     ) -> tuple[str, ...]:
-        request = self.request
+        request, climate = self.request, self.request.outlook.climate
         season = self.problem.plant.season(request.season)
         stores = [store for store in season.stores if store.replaces and store.name in worth]
         return (
@@ -46,6 +48,7 @@ class Story:
             *limits_in_words(request, self.problem.model, binding, given_way),
             worth_in_words(request, stores, worth),
             *self._purchases(),
+            *([_NO_CLIMATE] if any(s.seasonal for s in stores) and not climate else []),
         )
 
     def _commands(self) -> Iterator[str]:
