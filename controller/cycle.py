@@ -4,6 +4,8 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from controller.forecasting.day_ahead import DayAhead
+from controller.forecasting.outlook import Outlook
 from controller.optimiser import Optimiser
 from controller.planning.plan import PlanRequest
 from controller.safety.easing import Easing
@@ -12,7 +14,7 @@ from controller.safety.validation import Validator
 from controller.tuning import Tuning
 from plant_io.clock import Instant
 from plant_io.snapshot import Snapshot
-from plants.family import Season
+from plants.family import Briefing, Season
 from plants.plant import Plant
 from plants.seasons import SeasonSelector
 
@@ -33,10 +35,17 @@ class ControllerState:
         self.seasons = SeasonSelector(plant.seasons)
         self.optimiser = Optimiser(plant, tuning, self.guard) if tuning else None
         self.easing = Easing(plant, tuning.sample_s) if tuning else None
+        self.day_ahead = DayAhead(plant.timezone)
         self.cycles = 0
         self.last_cycle_s: float | None = None
         self.held: dict[str, float] | None = None
         """The commands that manual mode keeps."""
+
+    def expect(self, outlook: Outlook | None) -> None:
+        """The host calls this with each new outlook."""
+        self.day_ahead.outlook = outlook
+        if self.optimiser:
+            self.optimiser.outlook = outlook
 
 
 @dataclass(frozen=True, slots=True)
@@ -133,7 +142,9 @@ def _by_the_rules(
     if optimiser and optimiser.estimate:
         known.update(zip(model.output_index, optimiser.estimate.outputs.tolist(), strict=True))
     known.update(values)
-    return state.plant.rules(season, known, elapsed_s, state.orders.rule_settings, utc)
+    falling_back = optimiser is not None and state.orders.strategy is Strategy.OPTIMISER
+    briefing = Briefing(state.day_ahead.means(utc), falling_back)
+    return state.plant.rules(season, known, elapsed_s, state.orders.rule_settings, utc, briefing)
 
 
 def _achieved(state: ControllerState, source: str, refusal: str | None) -> tuple[Mode, str]:

@@ -21,6 +21,16 @@ Sky = Mapping[str, Array]
 
 
 @dataclass(frozen=True, slots=True)
+class Briefing:
+    """What the supervisor can tell the rules. A PLC that runs them by itself has none of it."""
+
+    day_means: Mapping[str, float] = field(default_factory=dict)
+    """The forecast of each input's mean over the day."""
+    falling_back: bool = False
+    """The rules stand in for an optimiser that has no plan."""
+
+
+@dataclass(frozen=True, slots=True)
 class Situation:
     """What a plant's rules act on. A value that nobody knows is NaN."""
 
@@ -33,6 +43,7 @@ class Situation:
     """As in `Sky`."""
     parameters: Any = None
     """The plant's."""
+    briefing: Briefing = field(default_factory=Briefing)
 
 
 @dataclass(frozen=True)
@@ -198,6 +209,8 @@ class Family(Generic[P, R]):
     """TOML for the limits, interlocks, dwell times and tariffs of a new plant file."""
     tunable: Callable[[P], Mapping[str, tuple[Tunable, ...]]] | None = None
     """By season."""
+    looks_ahead: Callable[[R], bool] | None = None
+    """Whether rules with these settings read `Briefing.day_means`, and so need a forecast."""
     schematic: Schematic | None = None
     """For the console. Without one, it lays the signals out by itself."""
     draws: Draws[P] | None = None

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any, Literal, get_args, get_origin
 from zoneinfo import ZoneInfo
 
-from plants.family import Family, Season, Situation, Sky
+from plants.family import Briefing, Family, Season, Situation, Sky
 from plants.guard import Guard
 from plants.interlocks import Dwell, Interlock
 from plants.limits import Limit, LimitSettings
@@ -52,6 +52,11 @@ class Plant:
             and all(isinstance(choice, str) for choice in get_args(setting.annotation))
         }
 
+    @property
+    def looks_ahead(self) -> bool:
+        """Whether its rules need a forecast."""
+        return bool(self.family.looks_ahead and self.family.looks_ahead(self.rule_settings))
+
     def guard(self, attended: bool = False) -> Guard:
         return Guard(self.model(), self.interlocks, self.dwell, attended)
 
@@ -65,9 +70,11 @@ class Plant:
         elapsed_s: float,
         settings: Settings | None = None,
         utc: float = 0.0,
+        briefing: Briefing | None = None,
     ) -> dict[str, float]:
         """What the plant's own rules command, given every sensor and applied command."""
         offset = datetime.fromtimestamp(utc, ZoneInfo(self.timezone)).utcoffset() or timedelta()
         clock = utc + offset.total_seconds()
-        situation = Situation(season.name, values, elapsed_s, clock, self.parameters)
+        briefing = briefing or Briefing()
+        situation = Situation(season.name, values, elapsed_s, clock, self.parameters, briefing)
         return {**self.family.rules(settings or self.rule_settings, situation), **season.marks}

@@ -268,8 +268,7 @@ class Service:
         units, was_offline = self._units, self._snapshot.offline
         self._snapshot = shown = await self._link.poll()
         now = self.clock.now()
-        if self.state.optimiser:
-            self.state.optimiser.outlook = self._forecaster.latest(now.utc)
+        self.state.expect(self._forecaster.latest(now.utc))
         self._collect_plan()
         values = {name: units[name].to_si(value) for name, value in shown.values.items()}
         decision = run_cycle(replace(shown, values=values), now, self.state)

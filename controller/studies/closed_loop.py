@@ -38,10 +38,10 @@ class ClosedLoop:
         """Run one cycle, then let the plant move until the next."""
         truth, optimiser = self.truth, self.state.optimiser
         readings = truth.measure()
-        if optimiser:
+        if optimiser or self.state.plant.looks_ahead:
             self.forecaster.observe(truth.time, readings)
             if outlook := self.forecaster.update(truth.time):
-                optimiser.outlook = outlook
+                self.state.expect(outlook)
         now = Instant(truth.time, truth.time - self.scenario.start)
         decision = run_cycle(Snapshot(readings), now, self.state)
         if optimiser and decision.plan_request:

@@ -7,7 +7,7 @@ from controller.plantfile import PlantFile, build_plant
 from controller.plantfile.loading import tuned_rules
 from controller.plantfile.messages import unknown
 from plant_io.errors import InputError
-from plants.family import Season
+from plants.family import Briefing, Season
 from plants.plant import Plant
 from plants.settings import Settings
 
@@ -52,6 +52,11 @@ def control_named(name: str) -> Control:
 class _TunedPlant(Plant):
     seasonal: Mapping[str, Settings] = field(default_factory=dict)
 
+    @property
+    def looks_ahead(self) -> bool:
+        needs = self.family.looks_ahead
+        return super().looks_ahead or bool(needs and any(map(needs, self.seasonal.values())))
+
     def rules(
         self,
         season: Season,
@@ -59,7 +64,8 @@ class _TunedPlant(Plant):
         elapsed_s: float,
         settings: Settings | None = None,
         utc: float = 0.0,
+        briefing: Briefing | None = None,
     ) -> dict[str, float]:
         if settings is None or settings == self.rule_settings:  # no operator has chosen others
             settings = self.seasonal.get(season.name, self.rule_settings)
-        return super().rules(season, values, elapsed_s, settings, utc)
+        return super().rules(season, values, elapsed_s, settings, utc, briefing)

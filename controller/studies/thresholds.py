@@ -29,7 +29,7 @@ Point = tuple[float, ...]
 @dataclass(frozen=True)
 class Tuned:
     season: str
-    settings: Mapping[str, float]
+    settings: Mapping[str, object]
     result: Result
     baseline: Result
     trials: int
@@ -116,8 +116,10 @@ class _Trials:
         self.baseline = simulate(scenario, BASELINE)
         self.results: dict[Point, Result] = {}
 
-    def settings(self, point: Point) -> dict[str, float]:
-        return {knob.setting: value for knob, value in zip(self._knobs, point, strict=True)}
+    def settings(self, point: Point) -> dict[str, object]:
+        """What the file's table sets besides the knobs, such as a strategy, stays in it."""
+        knobs = {knob.setting: value for knob, value in zip(self._knobs, point, strict=True)}
+        return {**self._scenario.file.tuned.get(self._season, {}), **knobs}
 
     def cost(self, point: Point) -> float:
         """The objective; infinite if the rules refuse the settings or serve worse with them."""

@@ -1,0 +1,38 @@
+"""A heat pump between a solar-heated cold tank and a hot tank that heats a house (Le 1982)."""
+
+from importlib.resources import files
+
+from plants.family import Family
+from plants.solar_heat_pump.model import build
+from plants.solar_heat_pump.operation import indicators, inputs, seasons
+from plants.solar_heat_pump.parameters import Parameters
+from plants.solar_heat_pump.rules import RuleSettings, looks_ahead, rules, tunable
+from plants.solar_heat_pump.schematic import SCHEMATIC
+
+FAMILY = Family(
+    name="solar-heat-pump",
+    title="Solar-assisted heat pump",
+    parameters=Parameters,
+    build=build,
+    inputs=inputs,
+    seasons=seasons,
+    rule_settings=RuleSettings,
+    rules=rules,
+    looks_ahead=looks_ahead,
+    indicators=indicators,
+    defaults=files(__name__) / "defaults.toml",
+    tunable=tunable,
+    schematic=SCHEMATIC,
+    tuning={
+        "planner": "nonlinear",
+        "simulated_poll_s": 900.0,
+        "sample_s": 300.0,
+        "replan_s": 7200.0,
+        # A forecast spans 60 h, and is up to 6 h old.
+        "horizon_s": 54 * 3600.0,
+        "plan_step_s": 3600.0,
+        "near_s": 6 * 3600.0,
+        "far_step_s": 3 * 3600.0,
+    },
+    typical_start="01-15",
+)

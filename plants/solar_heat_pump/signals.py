@@ -1,0 +1,42 @@
+"""What the plant is told, what acts on it, and its instruments."""
+
+from plants import units
+from plants.builder import ModelBuilder
+from plants.signals import Command, Input, Sensor, Unknown
+from plants.solar_heat_pump.parameters import Parameters
+
+
+class Commands:
+    """Declares the commands and holds their symbols."""
+
+    def __init__(self, builder: ModelBuilder, p: Parameters) -> None:
+        self.heat_pump = builder.command(
+            Command("heat_pump", "Heat pump", units.KILOWATT, high=p.heat_pump.max_power)
+        )
+        self.collecting = builder.command(Command("collecting", "Collector release", units.PERCENT))
+        self.direct = builder.command(Command("direct", "Direct heating valve", units.PERCENT))
+        self.mixing = builder.command(Command("mixing", "Mixing pump", units.PERCENT))
+
+
+class Outside:
+    """Declares the inputs and unknowns, with the sensors that show them."""
+
+    def __init__(self, builder: ModelBuilder) -> None:
+        sun = "irradiance", "Irradiance on the collector", units.WATT_PER_SQUARE_METRE
+        air = "temp_air", "Outdoor air", units.CELSIUS
+        self.irradiance = builder.input(Input(*sun, grain=20))
+        self.temp_air = builder.input(Input(*air, grain=2))
+        self.collector_gain = builder.unknown(
+            Unknown("collector_gain", "Collector's gain", units.PERCENT, low=0.2, high=1.5)
+        )
+        self.load_factor = builder.unknown(
+            Unknown("load_factor", "House's heat loss", units.PERCENT, low=0.3, high=2.0)
+        )
+        builder.output(Sensor(*sun, relative_noise=0.02, valid=(-20, 1800)), self.irradiance)
+        builder.output(Sensor(*air, noise=0.1, valid=(-60, 70), max_rate=1), self.temp_air)
+
+
+def thermometer(name: str, description: str) -> Sensor:
+    return Sensor(
+        name, description, units.CELSIUS, noise=0.1, model_error=0.05, valid=(-50, 130), max_rate=1
+    )
