@@ -34,6 +34,8 @@ class State:
     """J/K; zero for a state that holds no heat."""
     store: str | None = None
     """The heat store that this state is a part of."""
+    doubt: float | None = None
+    """K by which its store may be off at a start. Give it for a store that no sensor is in."""
 
 
 @dataclass(frozen=True, eq=False)

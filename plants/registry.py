@@ -7,5 +7,6 @@ BUILT_IN: Mapping[str, str] = {
     "solar-hot-water": "plants.solar_hot_water",
     "smart-grid-heat-pump": "plants.smart_grid_heat_pump",
     "solar-heat-pump": "plants.solar_heat_pump",
+    "seasonal-storage": "plants.seasonal_storage",
 }
 """Each names a module with a `FAMILY`. They are imported on demand, as they load CasADi."""

@@ -57,8 +57,9 @@ class ExtendedKalmanFilter(KalmanFilter):
         """Make the covariance that of a start, so that the next readings set the state."""
         own = self._state_variance * 60 * _CELL_SPREAD
         self.covariance = np.diag(np.concatenate([own, self._spread**2]))
-        members = (self.model.store_capacities > 0).astype(float)
-        self.covariance[: self._count, : self._count] += _STORE_SPREAD**2 * members.T @ members
+        doubts = np.array([state.doubt or _STORE_SPREAD for state in self.model.states])
+        members = (self.model.store_capacities > 0) * doubts
+        self.covariance[: self._count, : self._count] += members.T @ members
 
     def with_unknowns(self, d: Array) -> Array:
         filled = d.copy()

@@ -1,0 +1,37 @@
+"""District heating by collectors, a gas-engine heat pump and a ground store (van Delft 1989)."""
+
+from importlib.resources import files
+
+from plants.family import Family
+from plants.seasonal_storage.model import build
+from plants.seasonal_storage.operation import indicators, inputs, seasons
+from plants.seasonal_storage.parameters import Parameters
+from plants.seasonal_storage.rules import RuleSettings, rules, tunable
+from plants.seasonal_storage.schematic import SCHEMATIC
+
+FAMILY = Family(
+    name="seasonal-storage",
+    title="Solar heating with seasonal storage",
+    parameters=Parameters,
+    build=build,
+    inputs=inputs,
+    seasons=seasons,
+    rule_settings=RuleSettings,
+    rules=rules,
+    indicators=indicators,
+    defaults=files(__name__) / "defaults.toml",
+    tunable=tunable,
+    schematic=SCHEMATIC,
+    tuning={
+        "planner": "nonlinear",
+        "simulated_poll_s": 900,
+        "sample_s": 900,
+        "replan_s": 3600,
+        "horizon_s": 48 * 3600,
+        "plan_step_s": 3600,
+        "near_s": 12 * 3600,
+        "far_step_s": 3 * 3600,
+        "limit_cost": 500,
+    },
+    typical_start="02-15",
+)
