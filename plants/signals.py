@@ -40,6 +40,8 @@ class Command(Signal):
     """The sensor that shows where the actuator really is."""
     part_of: str | None = None
     """A command that this one is a part of, and cycles on and off with."""
+    time_share: bool = False
+    """It says for what share of the time something runs. Static optimisation leaves it free."""
 
     def __post_init__(self) -> None:
         if self.choices:

@@ -138,6 +138,12 @@ class SimulatedPlant:
         self.time, self._vector[:] = checkpoint
         self._evaluate_outputs()
 
+    def start_from(self, state: Array) -> None:
+        """Replaces the starting state. The meters must still read zero."""
+        self.state[:] = state
+        self._initial_heat = self._heat_capacities @ self.state
+        self._evaluate_outputs()
+
     def purchased(self) -> Array:
         """J of each of the model's purchases since the start."""
         return self._vector[self._purchase_rows]

@@ -14,16 +14,18 @@ from controller.cli.check import check
 from controller.cli.compare import compare
 from controller.cli.demo import demo
 from controller.cli.init import init
+from controller.cli.optimise import optimise
 from controller.cli.plc import plc
 from controller.cli.plc_code import plc_code
 from controller.cli.run import run
 from controller.cli.sil import sil
 from controller.cli.simulate import simulate
+from controller.cli.size import size
 from controller.cli.token import token
 from controller.cli.tune import tune
 from plant_io.errors import InputError
 
-_COMMANDS = (demo, init, check, plc, plc_code, run, backup, sil, simulate, compare, tune)
+_COMMANDS = (demo, init, check, plc, plc_code, run, backup, sil, simulate, compare, optimise, tune)
 
 
 def dispatch(arguments: Sequence[str]) -> int:

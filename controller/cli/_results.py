@@ -70,16 +70,19 @@ def show_tuned(scenario: Scenario, tuned: Tuned) -> None:
 
 
 def write_trace(path: Path, result: Result, timezone: str) -> None:
-    """Local ISO time, then each signal in the unit that people see."""
-    zone, trace = ZoneInfo(timezone), result.trace
-    signals = [result.signals[name] for name in trace.series]
     # The byte-order mark makes spreadsheets read °C and m³/h properly.
     with writing(path, encoding="utf-8-sig") as stream:
-        writer = csv.writer(stream)
-        writer.writerow(["time", *map(_heading, signals)])
-        for time, *values in zip(trace.times, *trace.series.values(), strict=True):
-            stamp = datetime.fromtimestamp(time, zone).isoformat(timespec="seconds")
-            writer.writerow([stamp, *map(_cell, signals, values)])
+        csv.writer(stream).writerows(trace_rows(result, timezone))
+
+
+def trace_rows(result: Result, timezone: str) -> Iterator[list[str]]:
+    """Headings first. Local ISO time, then each signal in the unit that people see."""
+    zone, trace = ZoneInfo(timezone), result.trace
+    signals = [result.signals[name] for name in trace.series]
+    yield ["time", *map(_heading, signals)]
+    for time, *values in zip(trace.times, *trace.series.values(), strict=True):
+        stamp = datetime.fromtimestamp(time, zone).isoformat(timespec="seconds")
+        yield [stamp, *map(_cell, signals, values)]
 
 
 def _heading(signal: Signal) -> str:

@@ -1,5 +1,5 @@
 """A run or a comparison as one HTML file that needs no network and no script."""
 
-from controller.studies.report._page import html_report
+from controller.studies.report._page import html_report, study_report
 
-__all__ = ["html_report"]
+__all__ = ["html_report", "study_report"]

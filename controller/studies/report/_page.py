@@ -1,6 +1,6 @@
 """The words and the order of the report."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence, Sequence
 from datetime import timedelta
 from html import escape
 from importlib.resources import files
@@ -12,7 +12,7 @@ from controller.studies.report._axes import Window
 from controller.studies.report._plots import Plots
 from controller.studies.scenario import Scenario
 from controller.studies.score import Result
-from controller.studies.table import sections
+from controller.studies.table import Row, sections
 from plants.plant import Plant
 
 _CLOSE_UP_DAYS = 2
@@ -49,27 +49,55 @@ def html_report(scenario: Scenario, results: Mapping[str, Result]) -> str:
     whole = Window(scenario.start, scenario.end, ZoneInfo(site.timezone))
     place = site.name or f"{site.latitude:g}° N, {site.longitude:g}° E"
     body = [
-        _p(f"Simulated at {place}, {_dates(whole)}. Times are local ({_zone(whole)})."),
-        _table(results),
+        paragraph(f"Simulated at {place}, {_dates(whole)}. Times are local ({_zone(whole)})."),
+        _table(list(results), sections(results)),
         "<h2>Method</h2>",
         *_method(scenario, results),
         "<h2>Cumulative cost</h2>",
-        _p("Before the correction for stored heat."),
+        paragraph("Before the correction for stored heat."),
         Plots(plant, results, whole).costs(),
         *_operation(plant, results, whole, scenario.days),
-        f"<footer>{escape(_credit(scenario))} Made by heathelm.</footer>",
     ]
+    return document(f"{plant.family.title}: {scenario.period}", body, scenario)
+
+
+def document(title: str, body: Sequence[str], scenario: Scenario) -> str:
+    """The page around some HTML, with the scenario's sources at its foot."""
+    footer = f"<footer>{escape(_credit(scenario))} Made by heathelm.</footer>"
     return _PAGE.format(
-        title=escape(f"{plant.family.title}: {scenario.period}"),
+        title=escape(title),
+        style=(files(__package__) / "report.css").read_text(encoding="utf-8"),
+        body="\n".join([*body, footer]),
+    )
+
+
+def study_report(
+    subject: str,
+    notes: Sequence[str],
+    tables: Mapping[str, tuple[Sequence[str], Sequence[Sequence[Row]]]],
+    runs: Sequence[tuple[str, Scenario, Mapping[str, Result]]],
+) -> str:
+    """Of one plant in several scenarios. Tables, with their columns' names, and runs are headed."""
+    plant, body = build_plant(runs[0][1].file), list(map(_p, notes))
+    for heading, table in tables.items():
+        body += [f"<h2>{escape(heading)}</h2>", _table(*table)]
+    for heading, scenario, results in runs:
+        window = Window(scenario.start, scenario.end, ZoneInfo(scenario.file.site.timezone))
+        plots = Plots(plant, results, window)
+        body += [f"<details><summary>{escape(heading)}</summary>", plots.costs()]
+        body += [*_figures(plots), "</details>"]
+    body.append(f"<footer>{escape(_credit(runs[0][1]))} Made by heathelm.</footer>")
+    return _PAGE.format(
+        title=escape(f"{plant.family.title}: {subject}"),
         style=(files(__package__) / "report.css").read_text(encoding="utf-8"),
         body="\n".join(body),
     )
 
 
-def _table(results: Mapping[str, Result]) -> str:
-    heads = "".join(f'<th scope="col">{escape(name)}</th>' for name in (*results, "unit"))
+def _table(names: Sequence[str], groups: Sequence[Sequence[Row]]) -> str:
+    heads = "".join(f'<th scope="col">{escape(name)}</th>' for name in (*names, "unit"))
     parts = [f"<thead><tr><td></td>{heads}</tr></thead>"]
-    for rows in sections(results):
+    for rows in groups:
         parts.append("<tbody>")
         for row in rows:
             unit = row.unit or ("count" if row.is_count else "ratio")
@@ -84,13 +112,13 @@ def _method(scenario: Scenario, results: Mapping[str, Result]) -> Iterator[str]:
     yield f"<ul>{''.join(items)}</ul>"
     differs = f"differ from the plant file's by up to {100 * scenario.mismatch:g} %"
     parameters = differs if scenario.mismatch else "are those of the plant file"
-    yield _p(
+    yield paragraph(
         "Every control runs the same simulated plant, from the same state, under the same weather, "
         f"load and interlocks. The plant's parameters {parameters} (seed {scenario.seed}). "
         f"The controller's forecasts are {scenario.forecast}, and its planner is "
         f"“{scenario.file.tuning.planner}”."
     )
-    yield _p(
+    yield paragraph(
         "“Bought” counts each kWh at the rate of its time, less what the heat gained by the stores "
         "would cost at the run's mean rate. It holds no penalties: comfort, in kelvin-hours beyond "
         "the limit while there is demand, stands beside it. All figures are the simulator's true "
@@ -117,10 +145,10 @@ def _operation(
 
 def _figures(plots: Plots) -> Iterator[str]:
     yield "<h3>Temperatures and their limits</h3>"
-    yield _p("A comfort limit holds only while there is demand.")
+    yield paragraph("A comfort limit holds only while there is demand.")
     yield plots.temperatures()
     yield "<h3>Commands</h3>"
-    yield _p("Where a command switches faster than the chart can show, its mean is drawn.")
+    yield paragraph("Where a command switches faster than the chart can show, its mean is drawn.")
     yield plots.commands()
     yield "<h3>Energy flows</h3>"
     yield plots.flows()
@@ -144,5 +172,5 @@ def _dates(window: Window) -> str:
     return " to ".join(dict.fromkeys(f"{day.day} {day:%B}" for day in (first, last)))
 
 
-def _p(text: str) -> str:
+def paragraph(text: str) -> str:
     return f"<p>{escape(text)}</p>"

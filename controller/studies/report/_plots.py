@@ -94,8 +94,9 @@ class Plots:
         return _grid(charts) if ranges else ""
 
     def _by_control(self, values: Mapping[str, Array]) -> list[Line]:
+        order = list(CONTROLS if CONTROLS.keys() >= values.keys() else values)
         return [
-            Line(name, result.trace.times, values[name], list(CONTROLS).index(name))
+            Line(name, result.trace.times, values[name], order.index(name))
             for name, result in self._results.items()
         ]
 

@@ -1,6 +1,6 @@
 """Charts as inline SVG. Their size depends on their width, not on the length of the run."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from html import escape
 from itertools import groupby
@@ -13,6 +13,8 @@ from plants.model import Array
 _LEFT, _WIDTH, _RIGHT = 70, 432, 42
 _TOP, _HEIGHT, _BOTTOM = 22, 160, 22
 _LANE, _LANE_TITLE = 24, 24
+_POINTS_HEIGHT = 240
+_MARKERS = ("m-3-3h6v6h-6", "m0-4l4 7h-8", "m-4 0a4 4 0 0 0 8 0a4 4 0 0 0-8 0", "m0-4l4 4-4 4-4-4")
 STYLES = 6
 """How many line styles the style sheet has."""
 
@@ -44,6 +46,23 @@ class Lane:
     high: float
     low_text: str
     high_text: str
+
+
+@dataclass(frozen=True)
+class Point:
+    x: float
+    y: float
+    title: str
+    flagged: bool = False
+    label: str = ""
+
+
+@dataclass(frozen=True)
+class Points:
+    label: str
+    points: Sequence[Point]
+    style: int
+    """From 0 to 3."""
 
 
 def line_chart(
@@ -88,6 +107,50 @@ def lane_chart(name: str, window: Window, times: Array, lanes: Sequence[Lane]) -
     return _svg(name, end + _BOTTOM, parts)
 
 
+def point_chart(
+    name: str, units: tuple[str, str], series: Sequence[Points], joined: bool = False
+) -> str:
+    """`units` label x and y. A hollow marker is flagged, and no line passes through it."""
+    points = [point for one in series for point in one.points]
+    across = Scale.around(min(p.x for p in points), max(p.x for p in points))
+    up = Scale.around(min(p.y for p in points), max(p.y for p in points))
+    floor = _TOP + _POINTS_HEIGHT
+    parts = [_text(_LEFT - 26, 11, units[1], "start")]
+    parts.append(_text(_LEFT + _WIDTH / 2, floor + 32, units[0], "middle"))
+    parts += _upright_grid(across.ticks(), floor)
+    for share, text in up.ticks():
+        level = floor - share * _POINTS_HEIGHT
+        parts += [_rule(level, "grid"), _text(_LEFT - 8, level + 4, text, "end")]
+    for one in series:
+        x = _LEFT + _WIDTH * across.share(np.array([p.x for p in one.points]))
+        y = floor - _POINTS_HEIGHT * up.share(np.array([p.y for p in one.points]))
+        sound = np.array([not p.flagged for p in one.points], dtype=bool)
+        if joined and sound.sum() > 1:
+            parts.append(f'<path class="line s{one.style}" d="{_path(x[sound], y[sound])}"/>')
+        for point, left, top in zip(one.points, x, y, strict=True):
+            parts.append(_marker(left, top, one.style, point.flagged, point.title))
+            if point.label:
+                parts.append(_text(left + 7, top - 5, point.label, "start note"))
+    return _svg(name, floor + _BOTTOM + 16, parts)
+
+
+def point_legend(series: Sequence[Points], flagged: str) -> str:
+    entries = [(one.style, False, one.label) for one in series] + [(0, True, flagged)]
+    keys = (
+        f'<span><svg viewBox="0 -1 35 10" aria-hidden="true">{_marker(28, 4, style, hollow)}</svg> '
+        f"{escape(label)}</span>"
+        for style, hollow, label in entries
+    )
+    return f'<p class="legend">{"".join(keys)}</p>'
+
+
+def _marker(x: float, y: float, style: int, hollow: bool, title: str = "") -> str:
+    return (
+        f'<path class="point p{style}{" hollow" * hollow}" d="M{x:.1f} {y:.1f}{_MARKERS[style]}z">'
+        f"<title>{escape(title)}</title></path>"
+    )
+
+
 def legend(lines: Sequence[Line], levels: Sequence[Level] = ()) -> str:
     entries = [(f"line s{line.style % STYLES}", line.label) for line in lines]
     entries += [("limit", level.label) for level in levels]
@@ -129,7 +192,11 @@ def _path(x: Array, y: Array) -> str:
 
 
 def _time_axis(window: Window, floor: float) -> Iterator[str]:
-    for share, text in window.ticks():
+    return _upright_grid(window.ticks(), floor)
+
+
+def _upright_grid(ticks: Iterable[tuple[float, str]], floor: float) -> Iterator[str]:
+    for share, text in ticks:
         x = _LEFT + share * _WIDTH
         yield f'<path class="grid" d="M{x:.0f} {_TOP}V{floor + 4}"/>'
         yield _text(x, floor + 16, text, "middle")

@@ -1,0 +1,113 @@
+"""`heathelm optimise`."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from controller.cli import _options
+from controller.cli._output import Failure, progress_bar, require_writable
+
+_Names = list[str] | None
+
+
+def optimise(
+    plant: _options.Plant,
+    method: Annotated[
+        _Names, Option(metavar="NAME", help="static, momentary or dynamic. Default: all three.")
+    ] = None,
+    end: Annotated[
+        _Names, Option(metavar="NAME", help="free, terminal or periodic. Default: free.")
+    ] = None,
+    target: Annotated[
+        str | None,
+        Option(metavar="°C|start|rules", help="The stores' terminal temperature. Default: start."),
+    ] = None,
+    start: Annotated[
+        _Names, Option(metavar="MM-DD", help="A span's first day. Several spans are summed.")
+    ] = None,
+    month: Annotated[
+        _Names, Option(metavar="1-12", help="A span of this month's average day.")
+    ] = None,
+    hour: Annotated[float, Option(metavar="H", help="Hours from midnight to a span's start.")] = 0,
+    days: Annotated[float, Option(metavar="N", help="How long each span lasts.")] = 1,
+    initial: Annotated[
+        _Names, Option(metavar="°C", help="Of the stores: one for all spans, or one for each.")
+    ] = None,
+    step: Annotated[float, Option(metavar="MINUTES", help="For which commands are held.")] = 60,
+    restarts: Annotated[
+        int, Option(min=0, max=100, metavar="N", help="More guesses to start each search from.")
+    ] = 4,
+    weather: _options.Weather = None,
+    site: _options.Site = None,
+    prices: _options.Prices = None,
+    price_column: _options.PriceColumn = None,
+    price_unit: _options.PriceUnit = None,
+    objective: _options.Objective = None,
+    mismatch: _options.Mismatch = 0.0,
+    seed: _options.Seed = 0,
+    report: _options.Report = None,
+    csv: Annotated[
+        Path | None, Option(metavar="FILE", help="Write every run's course, one below the other.")
+    ] = None,
+    as_json: _options.Json = False,
+    draws: _options.Draws = None,
+    draws_column: _options.DrawsColumn = None,
+    draws_unit: _options.DrawsUnit = None,
+    draws_step: _options.DrawsStep = None,
+    draws_temperature: _options.DrawsTemperature = None,
+    draws_cycle: _options.DrawsCycle = None,
+) -> None:
+    """Find the best operation under known weather, and set it beside the plant's rules.
+
+    Repeat --method, --end, --start, --month and --initial, or use commas.
+    """
+    for path in filter(None, (report, csv)):
+        require_writable(path, plant, weather, prices, draws)
+
+    from controller.cli import _optima
+    from controller.cli._scenario import ScenarioOptions
+    from controller.planning.plan import PlanningError
+    from controller.plantfile import load_plant_or_file
+    from controller.studies.optimum import Case, compare_optima, summary
+
+    question = _optima.question(method, end, target, step, restarts)
+    options = ScenarioOptions(
+        weather=weather,
+        site=site,
+        draws=draws,
+        draws_column=draws_column,
+        draws_unit=draws_unit,
+        draws_step=draws_step,
+        draws_temperature=draws_temperature,
+        draws_cycle=draws_cycle,
+        prices=prices,
+        price_column=price_column,
+        price_unit=price_unit,
+        objective=objective,
+        days=days,
+        mismatch=mismatch,
+        seed=seed,
+    )
+    spans = _optima.spans(options, load_plant_or_file(plant), start, month, hour)
+    temps = _optima.initial_temps(initial, len(spans))
+    for span in spans:
+        question.require_answerable(span)
+    cases: list[Case] = []
+    with progress_bar("Optimising") as progress:
+        for done, (span, temp) in enumerate(zip(spans, temps, strict=True), start=1):
+            try:
+                cases += compare_optima(span, question, temp)
+            except PlanningError as error:
+                raise Failure(f"{span.period}: {error}. Try a shorter --step.") from None
+            progress(done / len(spans))
+    _optima.warn_of_misses(cases)
+    if report:
+        _optima.write_report(report, cases)
+    if csv:
+        _optima.write_courses(csv, cases)
+    if as_json:
+        print(json.dumps(summary(cases), indent=2, allow_nan=False))
+    else:
+        _optima.show(cases)

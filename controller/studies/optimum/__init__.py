@@ -1,0 +1,21 @@
+"""The best open-loop operation of a plant under known weather, judged on the fine simulator."""
+
+from controller.studies.optimum._average_day import average_day, characteristic_day
+from controller.studies.optimum._comparison import Case, Outcome, compare_optima, fixed_plan
+from controller.studies.optimum._question import ENDS, METHODS, Question, require_temperature
+from controller.studies.optimum._summary import summary, tables
+
+__all__ = [
+    "ENDS",
+    "METHODS",
+    "Case",
+    "Outcome",
+    "Question",
+    "average_day",
+    "characteristic_day",
+    "compare_optima",
+    "fixed_plan",
+    "require_temperature",
+    "summary",
+    "tables",
+]

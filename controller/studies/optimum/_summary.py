@@ -1,0 +1,131 @@
+"""Sums the cases, for people and for programs."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass
+
+from controller.studies.controls import BASELINE
+from controller.studies.optimum._comparison import Case, Outcome
+from controller.studies.table import Row, label
+
+_VERSION = 1
+
+
+@dataclass(frozen=True)
+class _Total:
+    bought: float
+    saving: float | None
+    stored_kwh: float
+    corrected: float
+    corrected_saving: float | None
+    planned: float | None
+    comfort_violation_kh: float
+    trips: int
+    miss_k: float | None
+
+
+def summary(cases: Sequence[Case]) -> dict[str, object]:
+    """Ready for JSON: by end condition and then by control, the totals and each span."""
+
+    def control(same: Sequence[Case], name: str) -> dict[str, object]:
+        spans = [_span(case, case.outcomes[name]) for case in same]
+        return {**asdict(_total(same, name)), "spans": spans}
+
+    ends = {
+        end: {name: control(same, name) for name in same[0].outcomes}
+        for end, same in _by_end(cases).items()
+    }
+    return {"version": _VERSION, "objective_unit": _unit(cases), "ends": ends}
+
+
+def tables(cases: Sequence[Case]) -> dict[str, tuple[list[str], list[list[Row]]]]:
+    """By end condition: the controls' names, and sections of rows."""
+    return {end: (list(same[0].outcomes), _rows(same)) for end, same in _by_end(cases).items()}
+
+
+def _rows(cases: Sequence[Case]) -> list[list[Row]]:
+    names, unit = list(cases[0].outcomes), _unit(cases)
+    totals = {name: _total(cases, name) for name in names}
+    form = "z,.1f" if abs(totals[BASELINE].bought) >= 100 else "z.2f"
+
+    def row(text: str, unit: str, form: str, figure: Callable[[str], float | None]) -> Row:
+        cells = ("-" if value is None else format(value, form) for value in map(figure, names))
+        return Row(text, unit, tuple(cells), is_count=form == "d")
+
+    def span(case: Case) -> Row:
+        return row(case.scenario.period, unit, form, lambda n: case.outcomes[n].bought)
+
+    def purchase(carrier: str) -> Row:
+        def kwh(name: str) -> float:
+            return sum(case.outcomes[name].result.energy_kwh[carrier] for case in cases)
+
+        return row(label(carrier), "kWh", "z,.1f", kwh)
+
+    bought = [
+        *map(span, cases if len(cases) > 1 else ()),
+        row("Bought", unit, form, lambda n: totals[n].bought),
+        row("Saving", "%", "z.1f", lambda n: _percent(totals[n].saving)),
+    ]
+    stored = [
+        row("Heat gained by the stores", "kWh", "+z,.1f", lambda n: totals[n].stored_kwh),
+        row("Corrected for it", unit, form, lambda n: totals[n].corrected),
+        row("Corrected saving", "%", "z.1f", lambda n: _percent(totals[n].corrected_saving)),
+    ]
+    checks = [
+        row("Planned", unit, form, lambda n: totals[n].planned),
+        row("Comfort violation", "K·h", ".2f", lambda n: totals[n].comfort_violation_kh),
+        row("Trips", "", "d", lambda n: totals[n].trips),
+    ]
+    if cases[0].end != "free":
+        checks.append(row("End missed by", "K", ".2f", lambda n: totals[n].miss_k))
+    return [
+        bought,
+        stored,
+        list(map(purchase, cases[0].outcomes[BASELINE].result.purchases)),
+        checks,
+    ]
+
+
+def _total(cases: Sequence[Case], name: str) -> _Total:
+    own, rules = ([case.outcomes[key] for case in cases] for key in (name, BASELINE))
+    bought, corrected = sum(o.bought for o in own), sum(o.result.objective for o in own)
+    planned = [o.planned for o in own if o.planned is not None]
+    return _Total(
+        bought=bought,
+        saving=_saving(bought, sum(o.bought for o in rules)),
+        stored_kwh=sum(o.stored_kwh for o in own),
+        corrected=corrected,
+        corrected_saving=_saving(corrected, sum(o.result.objective for o in rules)),
+        planned=sum(planned) if planned else None,
+        comfort_violation_kh=sum(o.result.comfort_violation_kh for o in own),
+        trips=sum(o.result.trips for o in own),
+        miss_k=max((o.miss_k for o in own if o.miss_k is not None), default=None),
+    )
+
+
+def _span(case: Case, outcome: Outcome) -> dict[str, object]:
+    return {
+        "period": case.scenario.period,
+        "bought": outcome.bought,
+        "planned": outcome.planned,
+        "stored_kwh": outcome.stored_kwh,
+        "start_temps": outcome.start_temps,
+        "end_temps": outcome.end_temps,
+        "miss_k": outcome.miss_k,
+        **outcome.result.summary(),
+    }
+
+
+def _by_end(cases: Sequence[Case]) -> dict[str, list[Case]]:
+    return {end: [c for c in cases if c.end == end] for end in dict.fromkeys(c.end for c in cases)}
+
+
+def _unit(cases: Sequence[Case]) -> str:
+    return cases[0].outcomes[BASELINE].result.objective_unit
+
+
+def _saving(figure: float, baseline: float) -> float | None:
+    return (baseline - figure) / abs(baseline) if abs(baseline) > 1e-6 else None
+
+
+def _percent(share: float | None) -> float | None:
+    return None if share is None else 100 * share
