@@ -59,7 +59,8 @@ class Ring:
         low = np.concatenate([np.append(-free, day.bounds[0]) for day in days])
         high = np.concatenate([np.append(free, day.bounds[1]) for day in days])
         tolerance *= sum(day.scale for day in days)
-        found = search(self, guess, (low, high), iterations, tolerance)
+        determined = np.concatenate([np.append(self._slow, 0 * day.bounds[0]) for day in days])
+        found = search(self, guess, (low, high), iterations, tolerance, determined)
         surplus, lack = found.multipliers[-2 * self._kwh.size :].reshape(2, len(days), -1)
         gaps = np.abs(found.trial.excess[-self._kwh.size :]) * self._kwh
         worth = (lack - surplus) * self._slow * self._repeats

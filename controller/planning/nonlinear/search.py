@@ -69,8 +69,13 @@ def search(
     bounds: tuple[Array, Array],
     iterations: int,
     tolerance: float,
+    least_reach: Array | float = 0.0,
 ) -> Found[T]:
-    """It stops early once a step promises to save less than `tolerance`."""
+    """It stops early once a step promises to save less than `tolerance`.
+
+    Give a `least_reach` to variables that the conditions determine, or a limit on their moves
+    would take over from the conditions' multipliers.
+    """
     penalties, here, latest = problem.penalties, guess, problem.attempt(guess, None)
     best = penalised(latest, penalties), here, latest
     if best[0] == math.inf:
@@ -78,6 +83,7 @@ def search(
     highs = _quiet_highs()
     reach, before = np.full(guess.size, _FIRST_REACH), np.zeros(guess.size)
     for _ in range(iterations):
+        reach = np.maximum(reach, least_reach)
         room = np.maximum(bounds[0] - here, -reach), np.minimum(bounds[1] - here, reach)
         slopes = problem.slopes(latest.detail)
         change, gain, multipliers = _step(highs, *slopes, latest.excess, penalties, *room)
