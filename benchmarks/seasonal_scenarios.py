@@ -27,8 +27,9 @@ from plant_io.feeds.local_time import clock_at
 from plant_io.feeds.site import Site
 from plant_io.feeds.sun import sun_position
 from plant_io.feeds.weather import Weather, bundled_weather
+from plants.components.ground_store import ZONES
 from plants.model import Array
-from plants.seasonal_storage.parameters import Initial, Parameters
+from plants.seasonal_storage.parameters import Parameters
 from simulator.plant import SimulatedPlant
 
 YEAR_S = 365 * DAY_S
@@ -114,11 +115,12 @@ def characteristic_day(
 ) -> Scenario:
     """From 06:00 on the first of the month, with perfect forecasts and the source's first tank.
 
+    The ground is undisturbed: see `spun_up`.
     `parameters` and `rules` replace entries of those tables. `options` are those of `Scenario`.
     """
     file = load_plant_or_file("seasonal-storage")
     tank = 34.0 if configuration != "A" else 20.0 if month == 7 else 30.0
-    initial = {**file.parameters["initial"], "tank": tank}
+    initial = {**dict.fromkeys(ZONES, Parameters().soil.undisturbed), "tank": tank}
     reference = {"configuration": configuration, "tilt": 0.0, "initial": initial}
     file = file.model_copy(
         update={
@@ -166,13 +168,21 @@ def run_rules(scenario: Scenario, truth: SimulatedPlant, duration_s: float) -> N
         truth.advance(guard.apply(wanted)[0], step_s)
 
 
+def rule_day(scenario: Scenario) -> SimulatedPlant:
+    """A day as the source's tables count it, in which nothing supplies heat in the last hour."""
+    truth = scenario.true_plant(noisy=False)
+    run_rules(scenario, truth, DAY_S - _HOUR_S)
+    truth.advance({command.name: command.rest for command in truth.model.commands}, _HOUR_S)
+    return truth
+
+
 def spun_up(scenario: Scenario, years: int = 9) -> Started:
     """After the rules have run the year from its start that often, from undisturbed ground.
 
     They act hourly meanwhile. The result is kept under `~/.cache/heathelm`.
     """
     undisturbed = Parameters.model_validate(scenario.file.parameters).soil.undisturbed
-    initial = {name: undisturbed for name in Initial.model_fields if name != "tank"}
+    initial = dict.fromkeys(ZONES, undisturbed)
     file = scenario.file.model_copy(
         update={
             "parameters": {**scenario.file.parameters, "initial": initial},

@@ -8,6 +8,7 @@ from plants.seasonal_storage.operation import indicators, inputs, seasons
 from plants.seasonal_storage.parameters import Parameters
 from plants.seasonal_storage.rules import RuleSettings, rules, tunable
 from plants.seasonal_storage.schematic import SCHEMATIC
+from plants.seasonal_storage.sizing import SIZING
 
 FAMILY = Family(
     name="seasonal-storage",
@@ -22,6 +23,7 @@ FAMILY = Family(
     defaults=files(__name__) / "defaults.toml",
     tunable=tunable,
     schematic=SCHEMATIC,
+    sizing=SIZING,
     tuning={
         "planner": "nonlinear",
         "simulated_poll_s": 900,

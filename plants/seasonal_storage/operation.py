@@ -39,9 +39,9 @@ def indicators(kwh: Mapping[str, float]) -> dict[str, float | None]:
         "heat_pump_cop": _ratio(kwh["heat_pump_heat"], kwh["engine_gas"]),
         "collector_efficiency": _ratio(kwh["collected"], kwh["sunlight"]),
         "boiler_share": _ratio(kwh["boiler_heat"], kwh["demand"]),
-        "ground_in_kwh": kwh["ground_in"],
-        "ground_out_kwh": kwh["ground_out"],
-        "ground_change_kwh": kwh["ground_in"] - kwh["ground_out"] - kwh["ground_loss"],
+        "ground_in_mwh": kwh["ground_in"] / 1e3,
+        "ground_out_mwh": kwh["ground_out"] / 1e3,
+        "ground_change_mwh": (kwh["ground_in"] - kwh["ground_out"] - kwh["ground_loss"]) / 1e3,
     }
 
 

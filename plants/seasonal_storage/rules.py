@@ -130,7 +130,7 @@ def _heating(settings: RuleSettings, view: _View, rate: float) -> dict[str, floa
 
 
 def _shortfall(settings: RuleSettings, view: _View) -> float:
-    """J that the tank would lack after giving the houses their heat for an hour."""
+    """J that the tank lacks."""
     houses, count = view.p.houses, len(view.tank)
     demand = demand_of(houses, view.temp_air)
     if settings.strategy == "conventional" and not view.p.design.ground_store:
@@ -144,7 +144,7 @@ def _shortfall(settings: RuleSettings, view: _View) -> float:
             first, last = settings.morning_targets[quarter], settings.evening_targets[quarter]
             target = first + done * (last - first)
         lacking = view.heat_capacity * (target + settings.target_offset - sum(view.tank) / count)
-    return float(lacking + demand.heat * _HOUR_S)
+    return float(lacking)
 
 
 def _charges(settings: RuleSettings, view: _View) -> bool:

@@ -27,7 +27,8 @@ class Commands:
     """Declares the commands. Every configuration has them all, so that one set of tags fits."""
 
     def __init__(self, builder: ModelBuilder, p: Parameters) -> None:
-        asked = {n: builder.command(Command(n, text, units.PERCENT)) for n, text in _MODES.items()}
+        modes = (Command(n, text, units.PERCENT, time_share=True) for n, text in _MODES.items())
+        asked = {mode.name: builder.command(mode) for mode in modes}
         design = p.design
         possible = {
             name: share
