@@ -9,6 +9,7 @@ from typing import Any, Generic, Literal, TypeVar
 from plants.model import Array, Model, Resolution
 from plants.schematic import Schematic
 from plants.settings import Settings
+from plants.sizing import Dimension
 
 P = TypeVar("P", bound=Settings)
 R = TypeVar("R", bound=Settings)
@@ -220,3 +221,4 @@ class Family(Generic[P, R]):
     """Its own defaults for the plant file's `[tuning]` table."""
     typical_start: str | None = None
     """The day, as MM-DD, around which studies and the demo start. Summer, if none is given."""
+    sizing: tuple[Dimension, ...] = ()

@@ -25,7 +25,10 @@ from controller.cli.token import token
 from controller.cli.tune import tune
 from plant_io.errors import InputError
 
-_COMMANDS = (demo, init, check, plc, plc_code, run, backup, sil, simulate, compare, optimise, tune)
+_COMMANDS = (
+    *(demo, init, check, plc, plc_code, run, backup, sil),
+    *(simulate, compare, optimise, tune, size),
+)
 
 
 def dispatch(arguments: Sequence[str]) -> int:

@@ -1,7 +1,7 @@
 """The conditions of a simulated run."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property
 from pathlib import Path
@@ -103,6 +103,12 @@ class Scenario:
         """In words, such as `7 days from 07-01`."""
         start = datetime.fromtimestamp(self.start, ZoneInfo(self.file.site.timezone))
         return f"{self.days:.4g} day{'' if self.days == 1 else 's'} from {start:%m-%d}"
+
+    def varied(self, file: PlantFile, start: float, days: float) -> "Scenario":
+        """Another plant or span under the same tariffs. No price file is read again."""
+        other = replace(self, file=file, start=start, days=days)
+        vars(other)["costing"] = self.costing
+        return other
 
     def true_plant(self, noisy: bool = True) -> SimulatedPlant:
         """The simulator at the start, in the season that suits the days around it."""

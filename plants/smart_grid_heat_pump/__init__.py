@@ -9,6 +9,7 @@ from plants.smart_grid_heat_pump.parameters import Parameters
 from plants.smart_grid_heat_pump.rules import RuleSettings, rules, tunable
 from plants.smart_grid_heat_pump.schematic import SCHEMATIC
 from plants.smart_grid_heat_pump.seasons import seasons
+from plants.smart_grid_heat_pump.sizing import SIZING
 from plants.smart_grid_heat_pump.weather import inputs, usual_draw
 
 FAMILY = Family(
@@ -24,6 +25,7 @@ FAMILY = Family(
     defaults=files(__name__) / "defaults.toml",
     tunable=tunable,
     schematic=SCHEMATIC,
+    sizing=SIZING,
     draws=Draws("draw", usual_draw, "reserve"),
     objective="money",
     tuning={

@@ -9,6 +9,7 @@ from plants.solar_cooling.parameters import Parameters
 from plants.solar_cooling.rules import RuleSettings, rules
 from plants.solar_cooling.schematic import SCHEMATIC
 from plants.solar_cooling.seasons import seasons
+from plants.solar_cooling.sizing import SIZING
 from plants.solar_cooling.tunable import tunable
 from plants.solar_cooling.weather import inputs
 
@@ -25,4 +26,5 @@ FAMILY = Family(
     defaults=files(__name__) / "defaults.toml",
     tunable=tunable,
     schematic=SCHEMATIC,
+    sizing=SIZING,
 )

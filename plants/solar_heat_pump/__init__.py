@@ -8,6 +8,7 @@ from plants.solar_heat_pump.operation import indicators, inputs, seasons
 from plants.solar_heat_pump.parameters import Parameters
 from plants.solar_heat_pump.rules import RuleSettings, looks_ahead, rules, tunable
 from plants.solar_heat_pump.schematic import SCHEMATIC
+from plants.solar_heat_pump.sizing import SIZING
 
 FAMILY = Family(
     name="solar-heat-pump",
@@ -23,6 +24,7 @@ FAMILY = Family(
     defaults=files(__name__) / "defaults.toml",
     tunable=tunable,
     schematic=SCHEMATIC,
+    sizing=SIZING,
     tuning={
         "planner": "nonlinear",
         "simulated_poll_s": 900.0,

@@ -8,6 +8,7 @@ from plants.solar_hot_water.operation import indicators, inputs, seasons, usual_
 from plants.solar_hot_water.parameters import Parameters
 from plants.solar_hot_water.rules import RuleSettings, rules, tunable
 from plants.solar_hot_water.schematic import SCHEMATIC
+from plants.solar_hot_water.sizing import SIZING
 
 FAMILY = Family(
     name="solar-hot-water",
@@ -22,6 +23,7 @@ FAMILY = Family(
     defaults=files(__name__) / "defaults.toml",
     tunable=tunable,
     schematic=SCHEMATIC,
+    sizing=SIZING,
     draws=Draws("draw", usual_draw, reserve="reserve"),
     tuning={
         "planner": "nonlinear",

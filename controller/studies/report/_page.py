@@ -1,6 +1,6 @@
 """The words and the order of the report."""
 
-from collections.abc import Iterator, Mapping, Sequence, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import timedelta
 from html import escape
 from importlib.resources import files
@@ -78,7 +78,7 @@ def study_report(
     runs: Sequence[tuple[str, Scenario, Mapping[str, Result]]],
 ) -> str:
     """Of one plant in several scenarios. Tables, with their columns' names, and runs are headed."""
-    plant, body = build_plant(runs[0][1].file), list(map(_p, notes))
+    plant, body = build_plant(runs[0][1].file), list(map(paragraph, notes))
     for heading, table in tables.items():
         body += [f"<h2>{escape(heading)}</h2>", _table(*table)]
     for heading, scenario, results in runs:
@@ -86,12 +86,7 @@ def study_report(
         plots = Plots(plant, results, window)
         body += [f"<details><summary>{escape(heading)}</summary>", plots.costs()]
         body += [*_figures(plots), "</details>"]
-    body.append(f"<footer>{escape(_credit(runs[0][1]))} Made by heathelm.</footer>")
-    return _PAGE.format(
-        title=escape(f"{plant.family.title}: {subject}"),
-        style=(files(__package__) / "report.css").read_text(encoding="utf-8"),
-        body="\n".join(body),
-    )
+    return document(f"{plant.family.title}: {subject}", body, runs[0][1])
 
 
 def _table(names: Sequence[str], groups: Sequence[Sequence[Row]]) -> str:

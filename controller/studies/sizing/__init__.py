@@ -1,0 +1,1 @@
+"""Runs a plant at several sizes, and ranks them by lifetime cost."""
