@@ -44,6 +44,8 @@ class Tuning(Settings):
     """points in a step at which the nonlinear planner meets the model's equations"""
     iterations: int = Field(default=12, ge=1, le=500)
     """most steps of its search from the last plan"""
+    first_move: float = Field(default=0.35, gt=0, le=1)
+    """share of its range by which a command may move in the first of them"""
     plan_tolerance: float = Field(default=0.005, gt=0)
     """gain, in hours of the plant at half power, under which that search stops"""
     end_worth: float = Field(default=1.0, ge=0, le=2)

@@ -1,7 +1,7 @@
 """Solves one setting, with every command continuous."""
 
 from controller.planning.nonlinear.collocation import Collocation
-from controller.planning.nonlinear.search import penalised, search
+from controller.planning.nonlinear.search import FIRST_REACH, penalised, search
 from controller.planning.nonlinear.shooting import Shot
 from controller.planning.trajectory import Setting, Trajectory, TrajectoryProblem
 from plants.limits import Limit
@@ -22,7 +22,8 @@ class Program:
         tuning, shot, states = self._problem.tuning, self.shot(setting), setting.start.size
         iterations = tuning.iterations * (3 if thorough else 1)
         tolerance = tuning.plan_tolerance * shot.scale
-        found = search(shot, shot.shares(u), shot.bounds, iterations, tolerance)
+        reach = FIRST_REACH if thorough else tuning.first_move
+        found = search(shot, shot.shares(u), shot.bounds, iterations, tolerance, first_reach=reach)
         by_start = shot.latest.cost + found.multipliers @ shot.latest.conditions
         run = found.trial.detail
         return Trajectory(run.x, run.u, -by_start[:states], found.cost)

@@ -18,7 +18,7 @@ from plants.model import Array
 
 T = TypeVar("T")
 
-_FIRST_REACH = 0.35
+FIRST_REACH = 0.35
 _GROWTH, _TURNED, _WORSE = 1.5, 0.4, 0.7
 """Factors on a reach: going on, turning back, and after a step that made things worse."""
 _NEGLIGIBLE = 1e-6
@@ -70,6 +70,7 @@ def search(
     iterations: int,
     tolerance: float,
     least_reach: Array | float = 0.0,
+    first_reach: float = FIRST_REACH,
 ) -> Found[T]:
     """It stops early once a step promises to save less than `tolerance`.
 
@@ -81,7 +82,7 @@ def search(
     if best[0] == math.inf:
         raise PlanningError("the model's equations could not be solved from the present state")
     highs = _quiet_highs()
-    reach, before = np.full(guess.size, _FIRST_REACH), np.zeros(guess.size)
+    reach, before = np.full(guess.size, first_reach), np.zeros(guess.size)
     for _ in range(iterations):
         reach = np.maximum(reach, least_reach)
         room = np.maximum(bounds[0] - here, -reach), np.minimum(bounds[1] - here, reach)
