@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from rich.table import Table
 
@@ -15,7 +16,7 @@ from controller.plantfile import PlantFile
 from controller.studies.controls import BASELINE
 from controller.studies.processes import Progress
 from controller.studies.report import sizing_report
-from controller.studies.scenario import LONGEST_DAYS
+from controller.studies.scenario import DAY_S, LONGEST_DAYS
 from controller.studies.sizing import summary
 from controller.studies.sizing.cluster import ClusterLost, connected
 from controller.studies.sizing.journal import Journal
@@ -48,6 +49,8 @@ class Span:
     def __post_init__(self) -> None:
         if self.starts and self.count:
             raise InputError("--periods chooses the days itself. Leave it out with --start.")
+        if not 0 < self.days <= LONGEST_DAYS:
+            raise InputError(f"--days is above 0 and at most {LONGEST_DAYS}, not {self.days:g}.")
         if not 0 <= (self.warm_up_days or 0) <= LONGEST_DAYS:
             raise InputError(f"--warm-up is 0 to {LONGEST_DAYS} days, not {self.warm_up_days:g}.")
 
@@ -56,8 +59,17 @@ class Span:
     ) -> tuple[Conditions, tuple[Period, ...]]:
         """Raises InputError unless there are weather and prices for every period."""
         first = self.starts[0] if self.starts else None
-        scenario = replace(options, start=first, days=self.days).scenario(file)
+        # The draws are read once it is known which days they must cover.
+        dry: dict[str, Any] = {
+            name: None if name.startswith("draws") else v for name, v in vars(options).items()
+        }
+        dry |= {"start": first, "days": min(self.days, 1.0)}
+        scenario = ScenarioOptions(**dry).scenario(file)
         periods = self._periods(scenario.weather)
+        begin, end = min(p.first for p in periods), max(p.start for p in periods)
+        whole = (end - begin) / DAY_S + self.days
+        draws = options.draw_profile(file, scenario.weather.site, begin, whole)
+        scenario = replace(scenario, draws=draws)
         runs = [scenario.varied(scenario.file, p.first, p.simulated_days) for p in periods]
         lacking = (run for run in runs if scenario.costing.shortfall(run.start, run.end))
         return Conditions.of(costed(next(lacking, runs[0]))), periods
