@@ -38,7 +38,7 @@ def optimise(
     step: Annotated[float, Option(metavar="MINUTES", help="For which commands are held.")] = 60,
     restarts: Annotated[
         int, Option(min=0, max=100, metavar="N", help="More guesses to start each search from.")
-    ] = 4,
+    ] = 2,
     weather: _options.Weather = None,
     site: _options.Site = None,
     prices: _options.Prices = None,

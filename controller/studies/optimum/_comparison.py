@@ -63,14 +63,13 @@ def compare_optima(
 
 def fixed_plan(scenario: Scenario, forecast: Weather) -> Outcome:
     """The dynamic optimum for the forecast, with a free end, followed whatever the weather does."""
-    question = Question(methods=("dynamic",), restarts=2)
+    question = Question(methods=("dynamic",), restarts=0)
     question.require_answerable(scenario)
-    span, bench = (
-        Span(replace(scenario, weather=forecast), question.steps(scenario)),
-        Bench(scenario),
-    )
+    expected = replace(scenario, weather=forecast, mismatch=0.0)
+    span, foreseen = Span(expected, question.steps(scenario)), Bench(expected)
+    bench = Bench(scenario)
     start = carried_over(bench.start, bench.model, span.model)
-    guess = start, span.whole(start).setting.low
+    guess = start, foreseen.mean_commands(foreseen.run(bench.start, {}), span.times)
     answer = optimum(span, "dynamic", Ending.terminal(span.model, {}), [guess], question.restarts)
     return _outcome(bench, bench.run(bench.start, answer.u), {}, answer)
 

@@ -16,8 +16,11 @@ _START_SPAN = 10.0
 """K that count as a large change of a starting state."""
 _MISS_COST = 5.0
 """kWh for each kWh of heat by which the end is missed: more than any plant pays for heat."""
-_ITERATIONS, _TOLERANCE = 80, 1e-4
-"""The tolerance is in hours at half power."""
+_ITERATIONS, _TOLERANCE = 50, 1e-4
+_WORTH_RESUMING = 1e-2
+"""The tolerance, and the gain that is worth another search, are in hours at half power."""
+_FIRST_MOVE, _RESUMED_MOVES = 0.15, (0.02, 0.005) * 3
+"""Shares of a command's range."""
 
 
 @dataclass(frozen=True)
@@ -71,9 +74,13 @@ class Course:
 
     def best(self, guesses: Sequence[tuple[Array, Array]]) -> Answer:
         """The best of the searches from these starting states and commands."""
-        found = min((self._search(self._variables(*g)) for g in guesses), key=lambda f: f.cost)
-        # A search ends with short strides, which may have stalled it on a kink.
-        found = self._search(found.variables)
+        searches = (self._search(self._variables(*guess), _FIRST_MOVE) for guess in guesses)
+        found = min(searches, key=lambda each: each.cost)
+        # Along a kink the moves shrink until the search stalls. Resuming makes them even again.
+        for move in _RESUMED_MOVES:
+            before, found = found, self._search(found.variables, move)
+            if before.cost - found.cost < _WORTH_RESUMING * self._shot.scale:
+                break
         run = found.trial.detail
         return Answer(run.x[0], run.u, run.x[-1], found.trial.cost, found.cost)
 
@@ -98,5 +105,6 @@ class Course:
         starts = start[self._ending.repeating] / _START_SPAN
         return np.append(starts, self._shot.shares(u) @ self._merge).clip(*self._bounds)
 
-    def _search(self, guess: Array) -> Found[Run]:
-        return search(self, guess, self._bounds, _ITERATIONS, _TOLERANCE * self._shot.scale)
+    def _search(self, guess: Array, move: float) -> Found[Run]:
+        tolerance = _TOLERANCE * self._shot.scale
+        return search(self, guess, self._bounds, _ITERATIONS, tolerance, first_reach=move)

@@ -31,7 +31,7 @@ class Question:
     target: float | Literal["start", "rules"] = "start"
     """For a terminal end: a mean temperature in °C, that at the start, or where the rules end."""
     step_s: float = 3600.0
-    restarts: int = 4
+    restarts: int = 2
     """Guesses from which a search starts, beside the static optimum and the rules' commands."""
 
     def __post_init__(self) -> None:

@@ -1,0 +1,76 @@
+"""Van Delft's (1989) four days of configuration A: `python -m benchmarks.seasonal_days`."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from threadpoolctl import threadpool_limits
+
+from benchmarks.seasonal_scenarios import characteristic_day
+from controller.studies.optimum import Outcome, Question, compare_optima
+
+MONTHS = 1, 4, 7, 10
+MJ_PER_KWH = 3.6
+PUBLISHED = {
+    ("free", "conventional"): (23770, 8455, 524, 5231),
+    ("free", "near-optimal rule"): (23650, 7642, 498, 4767),
+    ("free", "static"): (23932, 8109, 527, 4156),
+    ("free", "dynamic"): (22772, 7084, 483, 3891),
+    ("periodic", "static"): (19905, 6924, 57, 5483),
+    ("periodic", "dynamic"): (19855, 6945, 34, 5145),
+}
+"""MJ on each day, from the source's appendix A. Its momentary run breaks the energy balance."""
+_PUBLISHED_APRIL = {25: 10100, 30: 7306, 35: 9021, 40: 10923, 45: 12943}
+"""MJ for each terminal °C of the tank, from its section 5.4.3."""
+
+
+class Control(NamedTuple):
+    end: str
+    name: str
+
+
+def four_days(question: Question) -> dict[Control, list[Outcome]]:
+    found: dict[Control, list[Outcome]] = {}
+    for month in MONTHS:
+        for case in compare_optima(characteristic_day(month), question):
+            for name, outcome in case.outcomes.items():
+                found.setdefault(Control(case.end, name), []).append(outcome)
+    return found
+
+
+def megajoules(days: Sequence[Outcome]) -> float:
+    return MJ_PER_KWH * sum(day.bought for day in days)
+
+
+def _show_days() -> None:
+    found = four_days(Question(ends=("free", "terminal", "periodic"), target="rules"))
+    print("| End | Control | Jan | Apr | Jul | Oct | Sum | Saving | Tank's gain | Planned ", end="")
+    print("| End missed, K | Published |\n" + "|---" * 12 + "|")
+    for control, days in found.items():
+        each = " | ".join(f"{megajoules([day]):,.0f}" for day in days)
+        saving = 1 - megajoules(days) / megajoules(found[Control(control.end, "conventional")])
+        gain = MJ_PER_KWH * sum(day.stored_kwh for day in days)
+        planned = MJ_PER_KWH * sum(day.planned or 0 for day in days)
+        published = sum(PUBLISHED.get(control, ()))
+        print(
+            f"| {control.end} | {control.name} | {each} | {megajoules(days):,.0f} | {saving:.1%} "
+            f"| {gain:+,.0f} | {_cell(planned)} | {max(day.miss_k or 0 for day in days):.2f} "
+            f"| {_cell(published)} |"
+        )
+
+
+def _show_terminal_series() -> None:
+    print("\n| April's tank ends at | Dynamic | End missed, K | Published |\n|---|---|---|---|")
+    for target, published in _PUBLISHED_APRIL.items():
+        question = Question(methods=("dynamic",), ends=("terminal",), target=target)
+        day = compare_optima(characteristic_day(4), question)[0].outcomes["dynamic"]
+        print(f"| {target} °C | {megajoules([day]):,.0f} | {day.miss_k:.2f} | {published:,} |")
+
+
+def _cell(figure: float) -> str:
+    return f"{figure:,.0f}" if figure else "-"
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        _show_days()
+        _show_terminal_series()
