@@ -88,6 +88,8 @@ def _exchange(tank: StratifiedTank, heated: list[Stream], returning: Stream) -> 
 
 
 def _report_supply(builder: ModelBuilder, p: Parameters, supply: Supply, boiler_heat: Expr) -> None:
+    if not builder.lumped:
+        boiler_heat *= boiler_heat > 1e-6  # or rounding shows an idle boiler as running
     boiler_gas = boiler_heat / p.boiler_efficiency
     builder.power("collected", "Heat from the collectors", supply.taken["solar"])
     builder.power("heat_pump_heat", "Heat from the heat pump", supply.heat_pump_heat)

@@ -47,33 +47,35 @@ class Houses(Settings):
 
 
 class Initial(Settings):
-    """°C at the start of a simulation, and the filter's first guess."""
+    """The filter's first guess too. The ground's are those of Greensboro on 15 February, after
+    nine years under the rules.
+    """
 
     tank: _Temperature = 34.0
     """°C at the start of a simulation, like all in this table"""
-    ground_inner: _Temperature = 15.0
-    ground_middle: _Temperature = 15.0
-    ground_outer: _Temperature = 15.0
-    soil_1: _Temperature = 15.0
+    ground_inner: _Temperature = 38.5
+    ground_middle: _Temperature = 38.0
+    ground_outer: _Temperature = 35.5
+    soil_1: _Temperature = 33.0
     """up to 2 m around and under the sectors"""
-    soil_2: _Temperature = 15.0
+    soil_2: _Temperature = 29.0
     """2 to 5 m"""
-    soil_3: _Temperature = 15.0
+    soil_3: _Temperature = 22.5
     """5 to 10 m"""
-    soil_4: _Temperature = 12.0
+    soil_4: _Temperature = 13.0
     """10 to 30 m"""
 
 
 class Worth(Settings):
     tank: float = Field(default=0.6, ge=0, le=2)
     """J of gas that a J left in the tank spares"""
-    sectors: float = Field(default=0.25, ge=0, le=2)
+    sectors: float = Field(default=0.35, ge=0, le=2)
     """likewise in the ground among the pipes"""
     soil: tuple[NonNegativeFloat, NonNegativeFloat, NonNegativeFloat, NonNegativeFloat] = (
         0.2,
-        0.15,
-        0.1,
-        0.05,
+        0.14,
+        0.075,
+        0.01,
     )
     """likewise in soil_1 to soil_4"""
 

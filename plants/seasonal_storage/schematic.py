@@ -1,6 +1,6 @@
 """The sources on the left, heat pump and tank in the middle, boiler and houses on the right."""
 
-from plants.schematic import Label, Pipe, Schematic, Symbol, Tank
+from plants.schematic import Caption, Label, Pipe, Schematic, Symbol, Tank
 from plants.seasonal_storage.signals import TANK_SENSORS
 
 _GROUND = {"inner": 80, "middle": 200, "outer": 320}
@@ -10,8 +10,8 @@ SCHEMATIC = Schematic(
     pipes=(
         Pipe(((200, 60), (680, 60), (680, 110)), "solar_direct"),
         Pipe(((200, 150), (460, 150), (460, 190)), "solar_heat_pump"),
-        Pipe(((80, 200), (80, 440)), "ground_charge"),
-        Pipe(((320, 440), (320, 330), (390, 330)), "ground_heat_pump"),
+        Pipe(((45, 200), (45, 440)), "ground_charge"),
+        Pipe(((358, 440), (358, 330), (390, 330)), "ground_heat_pump"),
         Pipe(((370, 520), (680, 520), (680, 450)), "ground_direct"),
         Pipe(((530, 280), (605, 280)), "heat_pump_heat", least=1),
         Pipe(((755, 170), (800, 170)), "demand", least=1),
@@ -27,7 +27,7 @@ SCHEMATIC = Schematic(
     tanks=(
         Tank((680, 280), (150, 340), "Tank", TANK_SENSORS, span=(15, 70)),
         *(
-            Tank((x, 490), (100, 100), f"Ground, {name}", (f"ground_{name}",), span=(0, 50))
+            Tank((x, 490), (100, 100), name.capitalize(), (f"ground_{name}",), span=(0, 50))
             for name, x in _GROUND.items()
         ),
     ),
@@ -36,8 +36,8 @@ SCHEMATIC = Schematic(
         Label((120, 140), "collected", "Collected", "middle"),
         Label((440, 22), "solar_direct", "Direct", "middle"),
         Label((330, 110), "solar_heat_pump", "To the heat pump", "middle"),
-        Label((94, 290), "ground_charge", "Charging"),
-        Label((306, 340), "ground_heat_pump", "To the heat pump", "end"),
+        Label((59, 290), "ground_charge", "Charging"),
+        Label((344, 340), "ground_heat_pump", "To the heat pump", "end"),
         Label((520, 542), "ground_direct", "Direct", "middle"),
         Label((80, 570), "inner_share", "Share of flow", "middle"),
         Label((320, 570), "outer_share", "Share of flow", "middle"),
@@ -53,4 +53,5 @@ SCHEMATIC = Schematic(
         Label((900, 542), "gas", "All gas", "middle"),
         Label((1040, 542), "electricity", "Electricity", "middle"),
     ),
+    captions=(Caption((160, 570), "Ground store"),),
 )

@@ -1,0 +1,73 @@
+import math
+from datetime import UTC, datetime
+
+import pytest
+
+from benchmarks.seasonal_scenarios import characteristic_day
+from controller.studies.closed_loop import simulate
+from plants.components.ground_store import PROBES
+from plants.seasonal_storage.signals import TANK_SENSORS
+from tests.plants.seasonal_storage.rig import plant_with
+
+PLANTS = {name: plant_with(configuration=name) for name in "ABC"}
+ALL_ON = dict.fromkeys(
+    ("solar_direct", "solar_heat_pump", "ground_direct", "ground_heat_pump", "ground_charge"), 0.2
+)
+
+
+def readings(tank=25.0, ground=15.0, air=5.0, sun=0.0, **others):
+    weather = {"temp_air": air, "irradiance": sun, "brine": 0.0}
+    return dict.fromkeys(TANK_SENSORS, tank) | dict.fromkeys(PROBES, ground) | weather | others
+
+
+@pytest.mark.parametrize(
+    ("configuration", "month", "seen", "modes"),
+    [
+        ("C", 1, {}, {"ground_heat_pump": 1}),
+        ("C", 1, {"ground": 35}, {"ground_direct": 1}),
+        ("C", 1, {"sun": 100}, {"solar_heat_pump": 1}),
+        ("C", 1, {"sun": 400}, {"solar_direct": 1}),
+        ("C", 1, {"sun": 400, "tank": 45}, {}),
+        ("C", 4, {"sun": 400, "tank": 45}, {"ground_charge": 1}),
+        ("C", 4, {"sun": 400, "tank": 36}, {"solar_direct": 0.25, "ground_charge": 0.75}),
+        ("C", 7, {"air": 18, "tank": 10}, {}),
+        ("C", 1, {"ground": math.nan}, {"solar_heat_pump": 1}),
+        ("C", 1, {"sun": math.nan, "tank_6": math.nan}, {"ground_heat_pump": 1}),
+        ("C", 1, {"air": math.nan}, {}),
+        ("C", 1, {"tank": math.nan}, {}),
+        ("B", 1, {}, {}),
+        ("A", 1, {}, {"solar_heat_pump": 1}),
+        ("A", 1, {"tank": 45}, {}),
+        ("A", 7, {"tank": 15}, {}),
+    ],
+)
+def test_the_rules_choose_the_mode(configuration, month, seen, modes):
+    plant, noon = PLANTS[configuration], datetime(2021, month, 10, 12, tzinfo=UTC).timestamp()
+    commands = plant.rules(plant.seasons[0], readings(**seen), 900, utc=noon)
+    assert {name: commands[name] for name in ALL_ON if commands.get(name)} == modes
+
+
+@pytest.mark.parametrize(
+    ("seen", "stopped"),
+    [
+        ({}, set()),
+        ({"tank_1": 89}, {"solar_direct", "solar_heat_pump", "ground_heat_pump"}),
+        ({"tank_1": 96}, ALL_ON.keys() - {"ground_charge"}),
+        ({"brine": -16}, {"solar_heat_pump", "ground_heat_pump"}),
+        ({"ground_outer": 1.5}, {"ground_heat_pump"}),
+        ({"ground_inner": 71}, {"ground_charge"}),
+        ({"ground_middle": math.nan}, {"ground_heat_pump", "ground_charge"}),
+    ],
+)
+def test_the_interlocks_stop_only_what_would_do_harm(seen, stopped):
+    guard = PLANTS["C"].guard()
+    guard.watch(readings(**seen), 0.0)
+    assert {name for name, share in guard.apply(ALL_ON)[0].items() if not share} == stopped
+
+
+def test_a_study_reports_the_heat_that_a_winter_day_takes_from_the_ground():
+    figures = simulate(characteristic_day(1, "C"), "conventional").indicators
+    assert figures["ground_in_mwh"] == 0
+    assert figures["ground_change_mwh"] == pytest.approx(-figures["ground_out_mwh"], rel=0.01)
+    assert figures["ground_out_mwh"] > 1
+    assert 1 < figures["heat_pump_cop"] < 2
