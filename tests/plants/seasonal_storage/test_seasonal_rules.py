@@ -30,7 +30,7 @@ def readings(tank=25.0, ground=15.0, air=5.0, sun=0.0, **others):
         ("C", 1, {"sun": 400, "tank": 45}, {}),
         ("C", 4, {"sun": 400, "tank": 45}, {"ground_charge": 1}),
         ("C", 4, {"sun": 400, "tank": 36}, {"solar_direct": 0.25, "ground_charge": 0.75}),
-        ("C", 7, {"air": 18, "tank": 10}, {}),
+        ("C", 7, {"air": 18, "tank": 19}, {}),
         ("C", 1, {"ground": math.nan}, {"solar_heat_pump": 1}),
         ("C", 1, {"sun": math.nan, "tank_6": math.nan}, {"ground_heat_pump": 1}),
         ("C", 1, {"air": math.nan}, {}),
