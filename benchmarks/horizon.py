@@ -35,7 +35,8 @@ class Timing(NamedTuple):
 
 def _requests(loop: ClosedLoop) -> list[PlanRequest]:
     """The controller's own, an hour apart, with an outlook that covers the longest horizon."""
-    scenario, found = loop.scenario, {}
+    scenario = loop.scenario
+    found: dict[float, PlanRequest] = {}
     times = scenario.start + _HOUR_S * np.arange(0, max(HORIZONS_H) + _REPLANS + 2, 0.25)
     inputs = Timeline(times, loop.state.plant.inputs(scenario.weather.sample(times)))
     outlook = Outlook(inputs, Timeline(times, scenario.costing.weights(times)))

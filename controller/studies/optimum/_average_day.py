@@ -14,6 +14,7 @@ from plants.model import Array
 from plants.timeline import Timeline
 
 _TIMES_OF_DAY = np.arange(0.0, DAY_S + 1, 300.0)
+_COMMON_YEAR = 2001
 _AVERAGED = ("dni", "ghi", "dhi", "temp_air", "wind_speed")
 
 
@@ -42,5 +43,6 @@ def characteristic_day(weather: Weather, month: int) -> tuple[Weather, float]:
     """The month's average day (van Delft 1989), and the midnight that begins its 15th."""
     if not 1 <= month <= 12:
         raise InputError(f"--month is a number from 1 to 12, not {month}.")
-    averaged = average_day(weather, weather.start_of(f"{month:02}-01"), calendar.mdays[month])
+    _, days = calendar.monthrange(_COMMON_YEAR, month)
+    averaged = average_day(weather, weather.start_of(f"{month:02}-01"), days)
     return averaged, weather.start_of(f"{month:02}-15")

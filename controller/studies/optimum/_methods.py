@@ -7,12 +7,13 @@ import numpy as np
 
 from controller.planning.nonlinear.shooting import Shot
 from controller.studies.optimum._course import Answer, Course, Ending
-from controller.studies.optimum._span import Span
+from controller.studies.optimum._span import Span, daily_stores
 from plants.model import Array
 from plants.signals import Command
 
 _LEVELS = 0.2, 0.5
 """Of each command's range, in the first guesses. Later ones are drawn at random."""
+_LOWER_K = 1.0
 
 
 def optimum(
@@ -29,7 +30,15 @@ def optimum(
     shot = span.whole(start)
     held = np.array([method == "static" and not _is_running_time(c) for c in model.commands])
     more = [(start, u) for u in _even_guesses(shot, restarts)]
-    return Course(model, shot, ending, held).best([*guesses, *more])
+    course = Course(model, shot, ending, held)
+    found = course.best([*guesses, *more])
+    if ending.temps.size or not restarts:
+        return found
+    # Emptying a store further can lie beyond a ridge, which an end condition pulls a search over.
+    temps = model.store_temperatures(found.end)
+    lower = Ending.terminal(model, {n: temps[n] - _LOWER_K for n in daily_stores(span.season)})
+    pulled = Course(model, shot, lower, held).best([(start, found.u), more[0]])
+    return min(found, course.best([(start, pulled.u)]), key=lambda answer: answer.cost)
 
 
 def _momentary(span: Span, start: Array, restarts: int) -> Answer:
