@@ -35,6 +35,11 @@ def wrong_forecast(weather: Weather) -> Weather:
     return characteristic_day(weather, 4)[0]
 
 
+def fixed(scenario: Scenario, forecast: Weather) -> Result:
+    """In steps of two hours: finer than most of a replan's, and far quicker than hourly."""
+    return fixed_plan(scenario, forecast, step_s=2 * 3600).result
+
+
 def replanned(scenario: Scenario, forecast: Weather, hours: int) -> Result:
     """The controller as it is, with its filter and noisy sensors, told this forecast."""
     tuning = scenario.file.tuning.model_copy(update={"horizon_s": 3600 * hours, "replan_s": 3600})
@@ -63,7 +68,7 @@ def main() -> None:
     print("|---" * 5 + "|")
     for hours, published in _PUBLISHED.items():
         results = [
-            replanned(scenario, forecast, hours) if hours else fixed_plan(scenario, forecast).result
+            replanned(scenario, forecast, hours) if hours else fixed(scenario, forecast)
             for forecast in forecasts
         ]
         name = f"Hourly replanning, {hours} h" if hours else "One fixed plan"

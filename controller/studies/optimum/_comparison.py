@@ -61,9 +61,9 @@ def compare_optima(
     return [Case(scenario, end, dict(study.outcomes(end))) for end in dict.fromkeys(question.ends)]
 
 
-def fixed_plan(scenario: Scenario, forecast: Weather) -> Outcome:
+def fixed_plan(scenario: Scenario, forecast: Weather, step_s: float = 3600.0) -> Outcome:
     """The dynamic optimum for the forecast, with a free end, followed whatever the weather does."""
-    question = Question(methods=("dynamic",), restarts=0)
+    question = Question(methods=("dynamic",), step_s=step_s, restarts=0)
     question.require_answerable(scenario)
     expected = replace(scenario, weather=forecast, mismatch=0.0)
     span, foreseen = Span(expected, question.steps(scenario)), Bench(expected)

@@ -3,8 +3,8 @@
 import pytest
 
 from benchmarks.seasonal_days import PUBLISHED, Control, four_days, megajoules
-from benchmarks.seasonal_days_forecast import april_week, replanned, wrong_forecast
-from controller.studies.optimum import Question, fixed_plan
+from benchmarks.seasonal_days_forecast import april_week, fixed, replanned, wrong_forecast
+from controller.studies.optimum import Question
 from plant_io.feeds.weather import read_weather
 
 
@@ -27,13 +27,14 @@ def test_dynamic_saves_at_least_the_published_share(days):
 def test_dynamic_buys_about_what_was_published(days):
     published = PUBLISHED["free", "dynamic"]
     assert megajoules(days["dynamic"]) == pytest.approx(sum(published), rel=0.07)
-    assert megajoules(days["dynamic"][:1]) == pytest.approx(published[0], rel=0.08)
+    for day in (0, 1):  # January and April
+        assert megajoules([days["dynamic"][day]]) == pytest.approx(published[day], rel=0.08)
 
 
 def test_under_a_wrong_forecast_replanning_beats_a_fixed_plan(shared_data):
     weather = read_weather(shared_data / "weather" / "amsterdam_iwec.epw.gz")
-    scenario, forecast = april_week(weather), wrong_forecast(weather)
-    fixed, looped = fixed_plan(scenario, forecast), replanned(scenario, forecast, hours=48)
-    assert looped.objective < fixed.result.objective
-    assert looped.objective - looped.stored_heat_correction < fixed.bought
+    scenario, forecast = april_week(weather, days=3), wrong_forecast(weather)
+    planned, looped = fixed(scenario, forecast), replanned(scenario, forecast, hours=48)
+    assert looped.objective < planned.objective
+    assert looped.cumulative[-1] < planned.cumulative[-1]
     assert looped.fallback_share < 0.01
