@@ -8,13 +8,13 @@ _FLOWING = 0.05
 SCHEMATIC = Schematic(
     size=(1060, 590),
     pipes=(
-        Pipe(((80, 225), (80, 190), (270, 190), (270, 210)), "solar", _FLOWING),
+        Pipe(((140, 250), (230, 250)), "solar", _FLOWING),
         Pipe(((250, 390), (250, 440), (80, 440), (80, 375)), "solar", _FLOWING),
         Pipe(((350, 300), (440, 300)), "tank_heat", _FLOWING),
         Pipe(((510, 170), (510, 215)), "air_heat", _FLOWING),
         Pipe(((580, 300), (670, 300)), "condenser", _FLOWING),
         Pipe(((790, 300), (890, 300)), "hot_heat", _FLOWING),
-        Pipe(((320, 210), (320, 40), (965, 40), (965, 190)), "direct_heat", _FLOWING),
+        Pipe(((350, 240), (395, 240), (395, 40), (965, 40), (965, 190)), "direct_heat", _FLOWING),
         Pipe(((330, 390), (330, 460), (700, 460), (700, 390)), "mixing", 0.5),
         Pipe(((760, 390), (760, 550), (290, 550), (290, 390)), "mixing", 0.5),
     ),
@@ -32,7 +32,7 @@ SCHEMATIC = Schematic(
         Tank((730, 300), (120, 180), "Hot tank", ("hot_tank",), span=(-20, 90)),
     ),
     labels=(
-        Label((80, 90), "temp_air", "Outdoor air", "middle"),
+        Label((80, 150), "temp_air", "Outdoor air", "middle"),
         Label((80, 279), "irradiance", "Sun", "middle"),
         Label((80, 329), "solar", "Collected", "middle"),
         Label((165, 476), "collecting", "Release", "middle"),

@@ -151,7 +151,7 @@ def test_full_tanks_in_summer_neither_trip_nor_boil(control):
 
 
 def test_tuning_keeps_the_strategy_that_the_file_names():
-    tuned = tune(scenario(0.125))
+    tuned = tune(scenario(0.5))
     assert tuned.settings["strategy"] == "thermostat"
     assert tuned.result.objective < tuned.baseline.objective
 
