@@ -24,7 +24,7 @@ _COSTS = ("heat_pump_size=2500", "collector_area=50", "tank_mass=0.5")
 """A m² costs 750 over its loss coefficient, which is 15 W/(m² K) in A."""
 _UPKEEP = 0.05 / 9.712
 """The source's 5 % of fixed costs, taken to be paid once, as a yearly share."""
-_VARY = ("heat_pump_size=20:50:4", "collector_area=500:1500:3", "tank_mass=40000:40000")
+_VARY = ("heat_pump_size=20:50:4", "collector_area=500:1000:2", "tank_mass=40000:100000:2")
 
 
 def study(vary: list[str]) -> Study:

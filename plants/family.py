@@ -222,3 +222,5 @@ class Family(Generic[P, R]):
     typical_start: str | None = None
     """The day, as MM-DD, around which studies and the demo start. Summer, if none is given."""
     sizing: tuple[Dimension, ...] = ()
+    settling_days: float = 1.0
+    """In which its stores forget their first state. Sizing runs them before it counts."""

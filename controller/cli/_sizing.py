@@ -12,7 +12,7 @@ from rich.table import Table
 
 from controller.cli._output import Failure, console, progress_bar, say, tell, writing
 from controller.cli._scenario import ScenarioOptions, costed
-from controller.plantfile import PlantFile
+from controller.plantfile import PlantFile, build_plant
 from controller.studies.controls import BASELINE
 from controller.studies.processes import Progress
 from controller.studies.report import sizing_report
@@ -65,7 +65,7 @@ class Span:
         }
         dry |= {"start": first, "days": min(self.days, 1.0)}
         scenario = ScenarioOptions(**dry).scenario(file)
-        periods = self._periods(scenario.weather)
+        periods = self._periods(scenario.weather, build_plant(file).family.settling_days)
         begin, end = min(p.first for p in periods), max(p.start for p in periods)
         whole = (end - begin) / DAY_S + self.days
         draws = options.draw_profile(file, scenario.weather.site, begin, whole)
@@ -74,11 +74,11 @@ class Span:
         lacking = (run for run in runs if scenario.costing.shortfall(run.start, run.end))
         return Conditions.of(costed(next(lacking, runs[0]))), periods
 
-    def _periods(self, weather: Weather) -> tuple[Period, ...]:
+    def _periods(self, weather: Weather, settling_days: float) -> tuple[Period, ...]:
         days, warm_up = self.days, self.warm_up_days
         if warm_up is None:
             has_room = weather.typical or not (self.starts or days > YEAR_DAYS / 2)
-            warm_up = min(1.0, days) if has_room else 0.0
+            warm_up = settling_days * min(1.0, days) if has_room else 0.0
         if self.starts:
             share = YEAR_DAYS / len(self.starts)
             return tuple(Period(weather.start_of(day), days, warm_up, share) for day in self.starts)

@@ -37,7 +37,7 @@ _Starts = Annotated[
 ]
 _WarmUp = Annotated[
     float | None,
-    Option(metavar="DAYS", help="Run before each period, uncounted. Default: 1."),
+    Option(metavar="DAYS", help="Uncounted, before each period. Default: the plant's."),
 ]
 _Jobs = Annotated[
     int | None, Option(min=1, metavar="N", help="Runs at a time. Default: one for each core.")

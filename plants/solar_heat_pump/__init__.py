@@ -25,6 +25,7 @@ FAMILY = Family(
     tunable=tunable,
     schematic=SCHEMATIC,
     sizing=SIZING,
+    settling_days=5,
     tuning={
         "planner": "nonlinear",
         "simulated_poll_s": 900.0,

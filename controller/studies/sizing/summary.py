@@ -50,7 +50,7 @@ def terms(study: Study) -> str:
     return (
         f"Investment in {currency}: {' + '.join([f'{money.fixed:g} fixed', *units])}. "
         f"Lifetime cost adds the present value of {money.years} years of energy and of "
-        f"{100 * money.upkeep:g} % upkeep, at {100 * money.interest:g} % interest."
+        f"{100 * money.upkeep:.3g} % upkeep, at {100 * money.interest:g} % interest."
     )
 
 
@@ -69,6 +69,8 @@ def cautions(study: Study) -> Iterator[str]:
             "With under a day of --warm-up, what a control gains once from the stores' first state "
             "counts all year, and savings can be far too high."
         )
+    elif study.periods[0].days < _LONG_DAYS:
+        yield f"So few days give a rough year. Confirm the best designs with --days {_LONG_DAYS}."
     seasons = build_plant(study.conditions.scenario.file).seasons
     slow = [store.description for season in seasons for store in season.stores if store.seasonal]
     if slow and study.periods[0].days < YEAR_DAYS:

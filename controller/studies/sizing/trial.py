@@ -94,7 +94,8 @@ def run_trial(trial: Trial, progress: Progress) -> Outcome:
             if done % 100 == 0:
                 progress(done / (uncounted + counted))
         # The span is rounded to whole polls.
-        return _since(warm, scorer.result(), period.days * DAY_S / (counted * scenario.poll_s))
+        scale, end = period.days * DAY_S / (counted * scenario.poll_s), scorer.result()
+        return _since(warm, end, scale, _least_cost(loop, warm, end))
 
 
 @cache
@@ -104,13 +105,23 @@ def code_digest() -> str:
     return _digest(*(path.read_bytes() for root in roots for path in sorted(root.rglob("*.py"))))
 
 
-def _since(warm: Result | None, end: Result, scale: float) -> Outcome:
+def _least_cost(loop: ClosedLoop, warm: Result | None, end: Result) -> float:
+    """A period counts many times over, and only a seasonal store can keep a surplus each time."""
+    if any(store.seasonal for season in loop.truth.plant.seasons for store in season.stores):
+        return -math.inf
+    if loop.scenario.file.objective != "money":
+        return 0.0
+    before = warm.objective - warm.stored_heat_correction if warm else 0.0
+    return min(end.objective - end.stored_heat_correction - before, 0.0)  # prices can be negative
+
+
+def _since(warm: Result | None, end: Result, scale: float, least_cost: float) -> Outcome:
     cost = end.costs["money"] - (warm.costs["money"] if warm else 0)
     discomfort = end.comfort_violation_kh - (warm.comfort_violation_kh if warm else 0)
     if not math.isfinite(cost + discomfort):
         raise ArithmeticError("the simulation diverged")
     return Outcome(
-        energy_cost=cost * scale,
+        energy_cost=max(cost, least_cost) * scale,
         comfort_violation_kh=discomfort * scale,
         hard_limit_violations=end.hard_limit_violations,
         trips=end.trips - (warm.trips if warm else 0),

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from controller.studies.sizing import cluster
-from tests.controller.cli.processes import PATIENCE_S, ROOT, started, stop
+from tests.controller.cli.processes import PATIENCE_S, started, stop
 
 QUICK = ("--start", "01-15", "--days", 0.25, "--warm-up", 0, "--control", "conventional")
 FRAGILE = """
@@ -123,7 +123,7 @@ def test_two_dask_workers_give_the_results_of_a_simulation_here(
 ):
     from distributed import Client
 
-    port, dask = free_port(), Path(sys.executable).with_name("dask")
+    port = free_port()
     address = f"tcp://127.0.0.1:{port}"
     local = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
     worker = "worker", address, *local, "--nthreads", 1, "--no-nanny"
@@ -131,7 +131,7 @@ def test_two_dask_workers_give_the_results_of_a_simulation_here(
     monkeypatch.setenv("DASK_TEMPORARY_DIRECTORY", str(tmp_path))
     with ExitStack() as stack:
         for arguments in (("scheduler", "--port", port, *local), worker, worker):
-            stack.enter_context(started(*arguments, program=dask, cwd=ROOT))
+            stack.enter_context(started("-m", "dask", *arguments, program=sys.executable))
         with Client(address, timeout=PATIENCE_S) as client:
             client.wait_for_workers(2, timeout=PATIENCE_S)
         vary = "--vary", "collector.area=60:100:5"

@@ -118,6 +118,13 @@ def test_the_warm_up_is_run_and_not_counted(base):
     assert found.energy_cost == pytest.approx(whole.costs["money"] - warm.costs["money"])
 
 
+def test_a_summer_surplus_in_the_tanks_earns_nothing(base):
+    summer = replace(base, start=base.weather.start_of("07-08"), days=0.75)
+    summer = replace(summer, file=base.file.model_copy(update={"rules": {"strategy": "preview"}}))
+    assert simulate(summer, "conventional").costs["money"] < 0
+    assert run_trial(trial_of(summer), lambda share: None).energy_cost == 0
+
+
 def test_whatever_changes_a_result_changes_its_key(base, tmp_path):
     weather = base.weather
     warmer = {**weather.columns, "temp_air": weather.columns["temp_air"] + 1}
