@@ -33,7 +33,7 @@ def test_dynamic_buys_about_what_was_published(days):
 
 def test_under_a_wrong_forecast_replanning_beats_a_fixed_plan(shared_data):
     weather = read_weather(shared_data / "weather" / "amsterdam_iwec.epw.gz")
-    scenario, forecast = april_week(weather, days=2), wrong_forecast(weather)
+    scenario, forecast = april_week(weather, days=3), wrong_forecast(weather)
     planned, looped = fixed(scenario, forecast), replanned(scenario, forecast, hours=48)
     assert looped.objective < planned.objective
     assert looped.cumulative[-1] < planned.cumulative[-1]
