@@ -61,7 +61,7 @@ def timed(work: Study, count: int, dask: bool) -> tuple[float, Outcomes]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--dask", action="store_true", help="on a Dask cluster on loopback")
-    parser.add_argument("--designs", type=int, default=5)
+    parser.add_argument("--designs", type=int, default=4)
     options = parser.parse_args()
     work = study(options.designs)
     print(f"{len(work.trials)} runs")
