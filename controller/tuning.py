@@ -46,6 +46,8 @@ class Tuning(Settings):
     """most steps of its search from the last plan"""
     first_move: float = Field(default=0.35, gt=0, le=1)
     """share of its range by which a command may move in the first of them"""
+    restart_s: float = Field(default=0.0, ge=0)
+    """between searches from a fresh guess as well, which get out of local optima; 0 for none"""
     plan_tolerance: float = Field(default=0.005, gt=0)
     """gain, in hours of the plant at half power, under which that search stops"""
     end_worth: float = Field(default=1.0, ge=0, le=2)

@@ -35,6 +35,7 @@ FAMILY = Family(
         "far_step_s": 4 * 3600,
         "iterations": 9,
         "first_move": 0.12,
+        "restart_s": 12 * 3600,
         "limit_cost": 500,
     },
     typical_start="02-15",

@@ -1,6 +1,7 @@
 """Relax, round under dwell times, refine."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,7 @@ from controller.planning.nonlinear import chores
 from controller.planning.nonlinear.program import Program
 from controller.planning.nonlinear.rounding import sum_up_rounded
 from controller.planning.nonlinear.seasonal import SeasonalLayer
-from controller.planning.plan import Plan, PlanRequest, Switch
+from controller.planning.plan import Plan, PlanningError, PlanRequest, Switch
 from controller.planning.trajectory import Setting, Trajectory, TrajectoryProblem, write_plan
 from controller.tuning import Tuning
 from plants.family import Chore
@@ -18,7 +19,7 @@ from plants.model import Array
 from plants.plant import Plant
 
 _DAY_S = 86400.0
-_FIRST_GUESS = 0.2
+_GUESSES = (0.2, 0.6)
 """Of each command's range. At rest, a machine's slopes may say nothing of its use."""
 
 
@@ -31,6 +32,7 @@ class NonlinearPlanner:
         seasonal = any(store.seasonal for season in plant.seasons for store in season.stores)
         self.year = SeasonalLayer(plant, tuning) if seasonal else None
         self._programs: dict[object, Program] = {}
+        self._restarted_at = -math.inf
         self._last: tuple[Setting, Trajectory] | None = None
 
     def plan(self, request: PlanRequest) -> Plan:
@@ -48,16 +50,33 @@ class NonlinearPlanner:
 
     def solve(self, setting: Setting, near: tuple[Setting, Trajectory] | None = None) -> Trajectory:
         """The relaxed optimum, searched from an answer to another setting if there is one."""
+        now, restart_s = setting.horizon.times[0], self.problem.tuning.restart_s
+        if near and near[0].horizon.times[0] <= now < near[0].horizon.times[-1]:
+            guesses = [(_shifted(*near, setting), False)]
+            shares = _GUESSES[-1:] if 0 < restart_s <= now - self._restarted_at else ()
+        else:
+            guesses, shares = [], _GUESSES
+        if shares:
+            self._restarted_at = now
+        program, answers = self._program(setting), []
+        for guess, fresh in (*guesses, *((self._guess(setting, s), True) for s in shares)):
+            with suppress(PlanningError):
+                answers.append(program.solve(setting, guess, thorough=fresh))
+        # At rest, the model's equations are at their easiest.
+        answers = answers or [program.solve(setting, self._guess(setting, 0.0), thorough=True)]
+        return min(answers, key=lambda answer: answer.cost)
+
+    def _program(self, setting: Setting) -> Program:
         key = tuple((limit.signal, limit.sign) for limit in setting.limits)
         if key not in self._programs:
             self._programs[key] = Program(self.problem, setting.limits)
-        if (
-            near
-            and near[0].horizon.times[0] <= setting.horizon.times[0] < near[0].horizon.times[-1]
-        ):
-            return self._programs[key].solve(setting, _shifted(*near, setting))
-        guess = setting.low + _FIRST_GUESS * (setting.high - setting.low)
-        return self._programs[key].solve(setting, guess, thorough=True)
+        return self._programs[key]
+
+    def _guess(self, setting: Setting, share: float) -> Array:
+        """A setting, which rests inside its range, starts from where it rests."""
+        rest = self.problem.model.command_vector({})
+        running = setting.low + share * (setting.high - setting.low)
+        return np.where(rest > setting.low, np.minimum(rest, setting.high), running)
 
     def _with_chore(
         self, chore: Chore, request: PlanRequest, setting: Setting, free: Trajectory

@@ -119,6 +119,9 @@ def _step(
     worst = excess[rows] + matrix @ (high + low) / 2 + np.abs(matrix) @ (high - low) / 2
     rows, matrix = rows[worst > 0], matrix[worst > 0]
     matrix[np.abs(matrix) < _NEGLIGIBLE] = 0.0
+    # A variable that matters to nothing would be left at a bound, and might stay there.
+    matters = (gradient != 0) | matrix.any(axis=0)
+    low, high = low * matters, high * matters
     elastic = csr_array(np.hstack([matrix, -np.eye(rows.size)]))
     costs = np.concatenate([gradient, penalties[rows]])
     highs.passModel(
