@@ -14,7 +14,8 @@ from plants.limits import Limit
 from plants.model import Array
 from plants.units import JOULES_PER_KWH
 
-_NEWTON = {"abstol": 1e-4, "max_iter": 25, "error_on_fail": False, "show_eval_warnings": False}
+_NEWTON = {"max_iter": 25, "error_on_fail": False, "show_eval_warnings": False}
+ACCURACY = 1e-4
 _SOLVED = 1e-2
 """K by which the equations may miss."""
 
@@ -44,7 +45,12 @@ class Slopes:
 
 
 class Collocation:
-    def __init__(self, problem: TrajectoryProblem, limits: tuple[Limit, ...]) -> None:
+    """The equations are solved to `accuracy`, in K."""
+
+    def __init__(
+        self, problem: TrajectoryProblem, limits: tuple[Limit, ...], accuracy: float = ACCURACY
+    ) -> None:
+        self._newton = _NEWTON | {"abstol": accuracy}
         model, degree, self._steps = problem.model, problem.tuning.collocation, problem.steps
         self._states = len(model.states)
         self.units = np.array([model.signals[k.signal].unit.si for k in limits], dtype=float)
@@ -93,7 +99,7 @@ class Collocation:
         self._width = varied.numel()
         jacobian = ca.jacobian(ca.vertcat(misses, results), varied)
         self._jacobians = Buffered(function(ca.vec(jacobian.T)).map(self._steps))
-        newton = ca.rootfinder("step", "newton", function(misses), _NEWTON)
+        newton = ca.rootfinder("step", "newton", function(misses), self._newton)
         guess, x, u, numbers = newton.mx_in()
         changes = newton(guess, x, u, numbers)
         judged = function(results, misses)(changes, x, u, numbers)

@@ -21,6 +21,7 @@ from plants.units import JOULES_PER_KWH
 
 _START_SPAN = 10.0
 """K that count as a large change of a starting state."""
+_PRICING_REACH = 0.05
 _GAP_COST = 10.0
 """kWh for each kWh of heat that a day gains or loses from nowhere."""
 
@@ -61,7 +62,9 @@ class Ring:
         tolerance *= sum(day.scale for day in days)
         determined = np.concatenate([np.append(self._slow, 0 * day.bounds[0]) for day in days])
         found = search(self, guess, (low, high), iterations, tolerance, determined)
-        surplus, lack = found.multipliers[-2 * self._kwh.size :].reshape(2, len(days), -1)
+        # Move limits that have shrunk to nothing would leave the gaps' penalties as their prices.
+        priced = search(self, found.variables, (low, high), 1, np.inf, determined, _PRICING_REACH)
+        surplus, lack = priced.multipliers[-2 * self._kwh.size :].reshape(2, len(days), -1)
         gaps = np.abs(found.trial.excess[-self._kwh.size :]) * self._kwh
         worth = (lack - surplus) * self._slow * self._repeats
         return Orbit(found.trial.detail, worth, float(gaps.reshape(len(days), -1).sum(1).max()))

@@ -1,6 +1,6 @@
 """Solves one setting, with every command continuous."""
 
-from controller.planning.nonlinear.collocation import Collocation
+from controller.planning.nonlinear.collocation import ACCURACY, Collocation
 from controller.planning.nonlinear.search import FIRST_REACH, penalised, search
 from controller.planning.nonlinear.shooting import Shot
 from controller.planning.trajectory import Setting, Trajectory, TrajectoryProblem
@@ -11,8 +11,10 @@ from plants.model import Array
 class Program:
     """For one set of limited signals."""
 
-    def __init__(self, problem: TrajectoryProblem, limits: tuple[Limit, ...]) -> None:
-        self._problem, self._model = problem, Collocation(problem, limits)
+    def __init__(
+        self, problem: TrajectoryProblem, limits: tuple[Limit, ...], accuracy: float = ACCURACY
+    ) -> None:
+        self._problem, self._model = problem, Collocation(problem, limits, accuracy)
 
     def shot(self, setting: Setting) -> Shot:
         return Shot(self._problem, self._model, setting)

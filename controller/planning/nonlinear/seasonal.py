@@ -22,6 +22,8 @@ _DAY_S, _YEAR_DAYS = 86400.0, 365.25
 _STEP_S = 3 * 3600.0
 _RENEW_S = 30 * _DAY_S
 _ITERATIONS, _TOLERANCE = 60, 2e-3
+_ACCURACY = 1e-9
+"""K. A day moves a seasonal store by very little, which is then counted thirty times."""
 _FIRST_GUESS = 0.2
 
 
@@ -45,7 +47,7 @@ class SeasonalLayer:
         return replace(setting, end_worth=np.where(self.slow, worth, setting.end_worth))
 
     def _plan_year(self, request: PlanRequest, climate: Climate) -> Orbit:
-        problem, program = self._problem, Program(self._problem, request.limits)
+        problem, program = self._problem, Program(self._problem, request.limits, _ACCURACY)
         usual = replace(request, time=0.0, recent_inputs={}, imposed={}, habits=None)
         outlooks = (Outlook(inputs, climate.weights) for inputs in climate.months)
         days = [problem.setting(replace(usual, outlook=outlook)) for outlook in outlooks]
