@@ -70,6 +70,12 @@ class ModelBuilder:
         self._inputs.append((signal, ca.SX.sym(signal.name)))
         return self._inputs[-1][1]
 
+    def measured(self, signal: Input, noise: float) -> Expr:
+        """An input with a sensor of its own, whose readings have this standard deviation."""
+        symbol = self.input(signal)
+        self.output(Sensor(signal.name, signal.description, signal.unit, noise=noise), symbol)
+        return symbol
+
     def unknown(self, signal: Unknown) -> Expr:
         self._unknowns.append((signal, ca.SX.sym(signal.name)))
         return self._unknowns[-1][1]

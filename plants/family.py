@@ -204,10 +204,10 @@ class Family(Generic[P, R]):
     rule_settings: type[R]
     rules: Callable[[R, Situation], Mapping[str, float]]
     """The plant's own control. A command that it leaves out rests."""
-    indicators: Callable[[Mapping[str, float]], Mapping[str, float | None]]
+    defaults: Traversable | str
+    """TOML, or a file of it: the limits, interlocks, dwell times and tariffs of a new plant."""
+    indicators: Callable[[Mapping[str, float]], Mapping[str, float | None]] | None = None
     """Figures of merit from each power output's total in kWh, and `primary_energy`."""
-    defaults: Traversable
-    """TOML for the limits, interlocks, dwell times and tariffs of a new plant file."""
     tunable: Callable[[P], Mapping[str, tuple[Tunable, ...]]] | None = None
     """By season."""
     looks_ahead: Callable[[R], bool] | None = None

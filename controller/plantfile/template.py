@@ -47,7 +47,7 @@ def template(
     name = (
         os.path.relpath(Path(plant).resolve(), folder.resolve()) if plant.endswith(".py") else plant
     )
-    parameters = family.parameters()
+    parameters, defaults = family.parameters(), family.defaults
     model = family.build(parameters, Resolution.COARSE)
     sections = [
         _HEAD.format(
@@ -59,7 +59,7 @@ def template(
         "# The plant's numbers, in SI units.\n" + table("parameters", parameters),
         "# The plant's own control, used whenever there is no valid plan.\n"
         + table("rules", family.rule_settings()),
-        family.defaults.read_text(encoding="utf-8"),
+        defaults if isinstance(defaults, str) else defaults.read_text(encoding="utf-8"),
         table("forecast", ForecastSettings()),
         table("alarms", AlarmSettings()),
         table("operator", OperatorSettings()),

@@ -126,7 +126,7 @@ class Scorer:
             dwell_violations=self._dwell_violations(),
             fallback_share=self._fallbacks / self._polls,
             energy_balance_error=truth.energy_balance_error(),
-            indicators=self._plant.family.indicators(kwh),
+            indicators=merits(kwh) if (merits := self._plant.family.indicators) else {},
             energy_kwh=kwh,
             trips_by_interlock=dict(self._trips),
             costs=costs,
