@@ -8,26 +8,17 @@ import hashlib
 import json
 import sys
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass, fields
-from datetime import datetime
+from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
-from zoneinfo import ZoneInfo
 
-import numpy as np
-
+from benchmarks.savings_cases import CASES
 from benchmarks.savings_tables import Case, Figures, Outcomes, markdown
-from controller.plantfile import PlantFile, build_plant, load_plant_or_file
 from controller.studies.controls import CONTROLS, control_named
 from controller.studies.parallel import Run, RunLost, run_all
-from controller.studies.scenario import DAY_S, Scenario
 from controller.studies.score import Result
 from plant_io.errors import InputError
-from plant_io.feeds.weather import Weather, read_weather
 
-BEGIN, END = "<!-- savings: begin -->", "<!-- savings: end -->"
-_SITES = {"Piedmont": "piedmont_45N_8E_pvgis_tmy.csv.gz", "Almería": "almeria_pvgis_tmy.epw.gz"}
 _MISMATCH = 0.15
-_WEEK = 7
 _CACHE_FORMAT = 1
 
 
@@ -65,42 +56,17 @@ class Cache:
         return folder / run.control / name
 
 
-def dullest_week(file: PlantFile, weather: Weather) -> str:
-    """The first day of the week with least beam, among those wholly in the cooling season."""
-    plant = build_plant(file)
-    first = weather.start_of("01-01")
-    sky = weather.sample(first + 3600.0 * (np.arange(365 * 24) + 0.5))
-    beam = np.convolve(sky["dni"].reshape(365, 24).sum(axis=1), np.ones(_WEEK), "valid")
-    warm = sky["temp_air"].reshape(365, 24).mean(axis=1) > plant.season("winter").begins_below
-    zone = ZoneInfo(weather.site.timezone)
-    for day in np.argsort(beam):
-        start = f"{datetime.fromtimestamp(first + (day + 0.5) * DAY_S, zone):%m-%d}"
-        week = Scenario(file, weather, weather.start_of(start), _WEEK)
-        if warm[day : day + _WEEK].all() and week.first_season(plant).name == "summer":
-            return start
-    raise InputError(f"{weather.source} has no week in the cooling season.")
-
-
-def plan_runs(folder: Path, days: float, seeds: int) -> Iterator[tuple[Case, Run]]:
-    file = load_plant_or_file("solar-cooling")
-    folder = folder / "weather" if (folder / "weather").is_dir() else folder
-    skies = {site: read_weather(folder / name) for site, name in _SITES.items()}
-    week = min(days, _WEEK)
-    cases = [
-        *(Case("July", site, "07-01", days, is_main=True) for site in skies),
-        Case("Winter", "Piedmont", "01-15", week),
-        Case("Overcast", "Piedmont", dullest_week(file, skies["Piedmont"]), week),
-    ]
-    for case in cases:
-        weather = skies[case.site]
-        start = weather.start_of(case.start)
+def plan_runs(plant: str, folder: Path, days: float, seeds: int) -> Iterator[tuple[Case, Run]]:
+    for case, scenario in CASES[plant](folder, days):
         for seed in range(seeds):
-            scenario = Scenario(file, weather, start, case.days, _MISMATCH, seed)
-            yield from ((case, Run(scenario, control)) for control in CONTROLS)
+            drawn = replace(scenario, mismatch=_MISMATCH, seed=seed)
+            yield from ((case, Run(drawn, control)) for control in CONTROLS)
 
 
-def measure(options: argparse.Namespace) -> Outcomes:
-    planned = {run: case for case, run in plan_runs(options.data, options.days, options.seeds)}
+def measure(plant: str, options: argparse.Namespace) -> Outcomes:
+    planned = {
+        run: case for case, run in plan_runs(plant, options.data, options.days, options.seeds)
+    }
     cache = Cache(options.cache)
     figures = {
         run: found
@@ -125,14 +91,15 @@ def measure(options: argparse.Namespace) -> Outcomes:
     return outcomes
 
 
-def with_block(page: Path, block: str) -> str:
-    """The page's text with the marked block replaced; a new page holds nothing else."""
-    text = page.read_text(encoding="utf-8") if page.exists() else f"{BEGIN}\n{END}\n"
-    before, _, rest = text.partition(BEGIN)
-    _, marked, after = rest.partition(END)
+def with_block(page: Path, plant: str, block: str) -> str:
+    """The page's text with the plant's marked block replaced; a new page holds nothing else."""
+    begin, end = f"<!-- {plant}: begin -->", f"<!-- {plant}: end -->"
+    text = page.read_text(encoding="utf-8") if page.exists() else f"{begin}\n{end}\n"
+    before, _, rest = text.partition(begin)
+    _, marked, after = rest.partition(end)
     if not marked:
-        raise InputError(f"{page}: put the lines {BEGIN} and {END} where the tables belong.")
-    return f"{before}{BEGIN}\n{block}\n{END}{after}"
+        raise InputError(f"{page}: put the lines {begin} and {end} where the tables belong.")
+    return f"{before}{begin}\n{block}\n{end}{after}"
 
 
 def _options(arguments: Sequence[str] | None) -> argparse.Namespace:
@@ -146,9 +113,10 @@ def _options(arguments: Sequence[str] | None) -> argparse.Namespace:
 
     parser = argparse.ArgumentParser(prog="python -m benchmarks.savings", description=__doc__)
     add = parser.add_argument
-    add("data", type=Path, help=f"a folder with {' and '.join(_SITES.values())}")
+    add("data", type=Path, help="a folder with weather/, prices/ and loads/")
+    add("--plant", action="append", choices=CASES, help="repeatable; default: all")
     add("--write", type=Path, metavar="PAGE", help="replace the marked block of this page")
-    add("--days", type=float, default=28, help="of July; the two weeks are no longer than this")
+    add("--days", type=float, default=28, help="of each case, at most")
     add("--seeds", type=count, default=3, help="how many, from 0")
     add("--controls", type=controls, default=list(CONTROLS), help="to run unless cached: a,b")
     add("--rerun", type=controls, default=[], help="controls to run even if cached: a,b")
@@ -160,12 +128,14 @@ def _options(arguments: Sequence[str] | None) -> argparse.Namespace:
 def main(arguments: Sequence[str] | None = None) -> int:
     try:
         options = _options(arguments)
-        if options.write:
-            with_block(options.write, "")  # fail before the runs, not after them
-        tables = markdown(measure(options), _MISMATCH)
-        print(tables)
-        if options.write:
-            options.write.write_text(with_block(options.write, tables), encoding="utf-8")
+        plants, page = options.plant or list(CASES), options.write
+        for plant in plants if page else ():
+            with_block(page, plant, "")  # fail before the runs, not after them
+        for plant in plants:
+            tables = markdown(measure(plant, options))
+            print(tables, flush=True)
+            if page:
+                page.write_text(with_block(page, plant, tables), encoding="utf-8")
     except (InputError, RunLost, OSError) as error:
         print(error, file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1

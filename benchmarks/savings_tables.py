@@ -14,8 +14,9 @@ class Case:
     site: str
     start: str
     days: float
-    is_main: bool = False
-    """Held to every target; the others need only do no harm."""
+    least_saving: float | None = None
+    """%, for a case that is held to every target. The others need only do no harm."""
+    unit: str = "Primary energy (kWh)"
 
     def __str__(self) -> str:
         days = f"{self.days:g} day{'' if self.days == 1 else 's'}"
@@ -36,7 +37,7 @@ class Figures:
 
     def __str__(self) -> str:
         return (
-            f"{self.objective:.1f} kWh, {self.comfort_violation_kh:.2f} K·h, {self.starts} starts, "
+            f"{self.objective:.1f}, {self.comfort_violation_kh:.2f} K·h, {self.starts} starts, "
             f"{self.trips} trips, {self.hard_limit_violations} hard, "
             f"{self.dwell_violations} dwell, {self.fallback_share:.2%} fallback"
         )
@@ -65,9 +66,9 @@ def _targets(case: Case) -> Iterator[Target]:
     def none(words: str, count: Callable[[Figures], int]) -> Target:
         return Target(f"No {words}", "mpc", lambda run, _: count(run), lambda n: n == 0, 0)
 
-    least = 7 if case.is_main else 0
+    least = case.least_saving or 0
     yield Target(f"Saving on conventional ≥ {least} %", BASELINE, _saving, lambda x: x >= least)
-    if case.is_main:
+    if case.least_saving is not None:
         yield Target("Saving on tuned ≥ 0 %", "tuned", _saving, lambda x: x >= 0)
         yield Target(
             "Above clairvoyant ≤ 3 %", "clairvoyant", lambda a, b: -_saving(a, b), lambda x: x <= 3
@@ -85,22 +86,16 @@ def _targets(case: Case) -> Iterator[Target]:
     yield none("dwell time broken", lambda run: run.dwell_violations)
 
 
-def markdown(outcomes: Outcomes, mismatch: float) -> str:
-    seeds = sorted({seed for runs in outcomes.values() for by in runs.values() for seed in by})
-    named = f"seed{'s' * (len(seeds) > 1)} {', '.join(map(str, seeds))}"
-    lines = [
-        f"Realistic forecasts, {100 * mismatch:g} % mismatch, {named}. "
-        "Figures are means over the seeds, with the range in brackets. A target is met only if "
-        "every seed meets it. Weather: PVGIS (European Commission Joint Research Centre)."
-    ]
+def markdown(outcomes: Outcomes) -> str:
+    lines: list[str] = []
     for case, runs in outcomes.items():
-        lines += ["", f"### {case}", "", *_figures(runs), "", *_verdicts(case, runs)]
-    return "\n".join(lines)
+        lines += ["", f"### {case}", "", *_figures(case, runs), "", *_verdicts(case, runs)]
+    return "\n".join(lines[1:])
 
 
-def _figures(runs: Mapping[str, BySeed]) -> Iterator[str]:
+def _figures(case: Case, runs: Mapping[str, BySeed]) -> Iterator[str]:
     yield (
-        "| Control | Primary energy (kWh) | Saving (%) | Discomfort (K·h) | Starts | Trips "
+        f"| Control | {case.unit} | Saving (%) | Discomfort (K·h) | Starts | Trips "
         "| Hard limits crossed | Dwell times broken |"
     )
     yield "|---|" + "--:|" * 7
