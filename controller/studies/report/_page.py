@@ -3,12 +3,12 @@
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import timedelta
 from html import escape
-from importlib.resources import files
 from zoneinfo import ZoneInfo
 
 from controller.plantfile import build_plant
+from controller.reporting.axes import Window
+from controller.reporting.page import page, paragraph
 from controller.studies.controls import CONTROLS
-from controller.studies.report._axes import Window
 from controller.studies.report._plots import Plots
 from controller.studies.scenario import Scenario
 from controller.studies.score import Result
@@ -23,24 +23,6 @@ _CREDITS = {
     "SURFRAD": "NOAA's Global Monitoring Laboratory",
 }
 """By a word in the name or the kind of the weather file."""
-
-_PAGE = """\
-<!doctype html>
-<html lang="en">
-<head>
-<meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
-<title>{title}</title>
-<style>
-{style}</style>
-</head>
-<body>
-<h1>{title}</h1>
-{body}
-</body>
-</html>
-"""
 
 
 def html_report(scenario: Scenario, results: Mapping[str, Result]) -> str:
@@ -63,12 +45,7 @@ def html_report(scenario: Scenario, results: Mapping[str, Result]) -> str:
 
 def document(title: str, body: Sequence[str], scenario: Scenario) -> str:
     """The page around some HTML, with the scenario's sources at its foot."""
-    footer = f"<footer>{escape(_credit(scenario))} Made by heathelm.</footer>"
-    return _PAGE.format(
-        title=escape(title),
-        style=(files(__package__) / "report.css").read_text(encoding="utf-8"),
-        body="\n".join([*body, footer]),
-    )
+    return page(title, body, _credit(scenario))
 
 
 def study_report(
@@ -165,7 +142,3 @@ def _zone(window: Window) -> str:
 def _dates(window: Window) -> str:
     first, last = window.local(window.start), window.local(window.end - 1)
     return " to ".join(dict.fromkeys(f"{day.day} {day:%B}" for day in (first, last)))
-
-
-def paragraph(text: str) -> str:
-    return f"<p>{escape(text)}</p>"

@@ -5,9 +5,9 @@ from html import escape
 
 import numpy as np
 
+from controller.reporting.axes import Scale, Window
+from controller.reporting.svg import Lane, Level, Line, lane_chart, legend, line_chart
 from controller.studies.controls import BASELINE, CONTROLS
-from controller.studies.report._axes import Scale, Window
-from controller.studies.report._svg import Lane, Level, Line, lane_chart, legend, line_chart
 from controller.studies.score import Result
 from plants.model import Array
 from plants.plant import Plant

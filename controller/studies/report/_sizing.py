@@ -4,9 +4,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from html import escape
 
 from controller.plantfile import build_plant
+from controller.reporting.page import paragraph
+from controller.reporting.svg import Point, Points, point_chart, point_legend
 from controller.studies.controls import CONTROLS
-from controller.studies.report._page import document, paragraph
-from controller.studies.report._svg import Point, Points, point_chart, point_legend
+from controller.studies.report._page import document
 from controller.studies.sizing import summary
 from controller.studies.sizing.designs import Axis
 from controller.studies.sizing.ranking import Appraisal, Ranking

@@ -7,7 +7,7 @@ from itertools import groupby
 
 import numpy as np
 
-from controller.studies.report._axes import Scale, Window
+from controller.reporting.axes import Scale, Window
 from plants.model import Array
 
 _LEFT, _WIDTH, _RIGHT = 70, 432, 42

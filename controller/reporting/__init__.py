@@ -1,0 +1,1 @@
+"""The pieces of an HTML report that needs no network and no script."""
