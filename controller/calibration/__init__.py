@@ -1,0 +1,1 @@
+"""Fits a plant's parameters to its logs. `estimation` and `report` know no plant."""

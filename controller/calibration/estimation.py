@@ -1,0 +1,285 @@
+"""Robust least squares on any residual function, with intervals and a verdict on each parameter."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from enum import StrEnum
+
+import numpy as np
+from scipy import stats
+from scipy.sparse.csgraph import connected_components
+
+from plant_io.errors import InputError
+from plants.model import Array
+
+Values = Mapping[str, float]
+Residuals = Callable[[Values], Array]
+"""One row for each time, in order, with a column for each sensor if there are several.
+
+Columns must be of like scale. NaN stands for no reading.
+"""
+Linearisation = Callable[[Values], tuple[Array, Array]]
+"""The residuals, and their derivatives by each parameter along one more, last, axis."""
+
+IDENTIFIED_WITHIN = 0.05
+_ROUGH_WITHIN, _USEFUL_WITHIN = 0.15, 0.4
+_PRIOR = 0.5
+"""Standard deviation of a parameter about its start, in its own size. It only keeps one that
+the data say nothing about from running away."""
+_CAUCHY = 4.0
+"""Standard deviations at which a residual has half the weight."""
+_CORRELATED = 0.6
+_SPANS = 12
+"""Residuals may be correlated over this share of the record, inverted."""
+_LONGEST_MOVE, _SETTLED, _MOST_ITERATIONS = 0.7, 2e-3, 25
+
+
+@dataclass(frozen=True)
+class Parameter:
+    name: str
+    value: float
+    """Where the search starts, and where it stays if the data cannot tell."""
+    low: float = -math.inf
+    high: float = math.inf
+    size: float | None = None
+    """What its errors are judged against, if not its own value. Give it for one near zero."""
+    description: str = ""
+
+    @property
+    def _relative(self) -> bool:
+        return self.size is None and self.value != 0
+
+    def moved(self, by: float) -> float:
+        """`by` is in its own sizes: a logarithm, unless it has a `size` or starts at zero."""
+        if self._relative:
+            return min(max(self.value * math.exp(min(by, 50)), self.low), self.high)
+        return min(max(self.value + by * (self.size or 1.0), self.low), self.high)
+
+    def distance(self, value: float) -> float:
+        """The inverse of `moved`."""
+        if not self._relative:
+            return (value - self.value) / (self.size or 1.0)
+        return math.log(max(value / self.value, 1e-12))
+
+    def slope(self, value: float) -> float:
+        """The derivative of `moved`, where it gives this value."""
+        return value if self._relative else self.size or 1.0
+
+    def nudge(self, value: float) -> float:
+        """A step from `value` for a finite difference, that stays within the bounds."""
+        step = 1e-5 * abs(self.slope(value))
+        return step if value + step <= self.high else -step
+
+
+class Verdict(StrEnum):
+    IDENTIFIED = "identified"
+    """Its interval is within 5 %."""
+    ROUGH = "rough"
+    """Its interval is wider, but says more than the old value did."""
+    COLLINEAR = "collinear"
+    """The data cannot tell it from others."""
+    UNINFORMED = "uninformed"
+    """The data say too little about it."""
+
+
+@dataclass(frozen=True)
+class Estimate:
+    parameter: Parameter
+    best: float
+    low: float
+    high: float
+    """With `low`, its 95 % interval, while every other parameter is free too."""
+    verdict: Verdict
+
+    @property
+    def adopted(self) -> bool:
+        return self.verdict in (Verdict.IDENTIFIED, Verdict.ROUGH)
+
+    @property
+    def value(self) -> float:
+        """What to use from now on."""
+        return self.best if self.adopted else self.parameter.value
+
+
+@dataclass(frozen=True)
+class Fit:
+    estimates: tuple[Estimate, ...]
+    collinear: tuple[tuple[str, ...], ...]
+    """Groups of parameters that the data cannot tell apart."""
+    converged: bool
+    readings: int
+    outliers: int
+    """Readings that were given less than half the weight."""
+
+    @property
+    def values(self) -> dict[str, float]:
+        """The adopted estimates, and the old values of the others."""
+        return {e.parameter.name: e.value for e in self.estimates}
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The optimum, before it is judged. Its arrays count in the parameters' own sizes."""
+
+    parameters: tuple[Parameter, ...]
+    moves: Array
+    covariance: Array
+    alone: Array
+    """Each parameter's variance, were all others known."""
+    converged: bool = True
+    readings: int = 0
+    outliers: int = 0
+
+    @property
+    def values(self) -> dict[str, float]:
+        return _values(self.parameters, self.moves)
+
+    def corrected(self, bias: Array, doubt: Array) -> "Solution":
+        """Less a known bias, which is itself uncertain by the standard deviations `doubt`."""
+        covariance, alone = self.covariance + np.diag(doubt**2), self.alone + doubt**2
+        return replace(self, moves=self.moves - bias, covariance=covariance, alone=alone)
+
+
+def fit(residuals: Residuals, parameters: Sequence[Parameter]) -> Fit:
+    """Minimise the residuals under Cauchy's loss, with derivatives by finite differences."""
+
+    def linearised(values: Values) -> tuple[Array, Array]:
+        base, slopes = residuals(values), []
+        for p in parameters:
+            step = p.nudge(values[p.name])
+            slopes.append((residuals({**values, p.name: values[p.name] + step}) - base) / step)
+        return base, np.stack(slopes, axis=-1)
+
+    return judge(solve(linearised, parameters))
+
+
+def solve(linearised: Linearisation, parameters: Sequence[Parameter]) -> Solution:
+    """Gauss-Newton steps on reweighted residuals.
+
+    It seeks a zero of the gradient and asks little of the cost, so that it also serves where the
+    derivatives leave something out, as they do a filter's gains.
+    """
+    here = _Point(linearised, parameters, np.zeros(len(parameters)))
+    if here.count <= 2 * len(parameters):
+        raise InputError(
+            f"{here.count} usable readings are too few to fit {len(parameters)} parameters. "
+            "Give a longer log."
+        )
+    reach, last, settled = 1.0, np.zeros(len(parameters)), False
+    for _ in range(_MOST_ITERATIONS):
+        step = here.step()
+        spread = np.sqrt(here.covariance().diagonal())
+        if settled := bool(np.all(reach * np.abs(step) <= np.maximum(_SETTLED, 0.2 * spread))):
+            break
+        if step @ here.information @ last < 0:  # it turns back
+            reach *= 0.6
+        there = _Point(linearised, parameters, here.moves + reach * step)
+        if there.count < here.count / 2 or there.cost(here.scale) > 1.1 * here.cost(here.scale):
+            reach, last = reach * 0.4, np.zeros_like(last)
+        else:
+            here, last = there, step
+    alone = here.inflation() / here.information.diagonal()
+    moves = here.moves + settled * reach * step
+    outliers = int((here.weights < 0.5).sum())
+    return Solution(
+        tuple(parameters), moves, here.covariance(), alone, settled, here.count, outliers
+    )
+
+
+def judge(solution: Solution) -> Fit:
+    # Bartlett's window over 1/n of a record has about 1.5 n degrees of freedom.
+    quantile = float(stats.t.ppf(0.975, 1.5 * _SPANS))
+    spread = np.sqrt(solution.covariance.diagonal())
+    widths, alone = quantile * spread, quantile * np.sqrt(solution.alone)
+    useful = (widths <= _USEFUL_WITHIN) & (np.abs(solution.moves) > widths)
+    adopted = (widths <= _ROUGH_WITHIN) | useful
+    tangled = ~adopted & (alone <= _ROUGH_WITHIN) & (widths > 2 * alone)
+    groups = _groups(np.abs(solution.covariance / np.outer(spread, spread)), tangled)
+    estimates = []
+    for i, p in enumerate(solution.parameters):
+        if adopted[i]:
+            verdict = Verdict.IDENTIFIED if widths[i] <= IDENTIFIED_WITHIN else Verdict.ROUGH
+        else:
+            verdict = Verdict.COLLINEAR if any(i in g for g in groups) else Verdict.UNINFORMED
+        move = float(solution.moves[i])
+        low, high = sorted(p.moved(move + side * float(widths[i])) for side in (-1, 1))
+        estimates.append(Estimate(p, p.moved(move), low, high, verdict))
+    names = tuple(tuple(solution.parameters[i].name for i in group) for group in groups)
+    return Fit(tuple(estimates), names, solution.converged, solution.readings, solution.outliers)
+
+
+def _groups(correlation: Array, tangled: Array) -> list[list[int]]:
+    """Each tangled parameter with those that it moves with; at least with the closest."""
+    others = correlation - np.eye(len(correlation))
+    enough = np.minimum(_CORRELATED, others.max(axis=1, keepdims=True))
+    links = (tangled[:, None] > 0) & (others >= enough) & (others > 0.1)
+    count, labels = connected_components(links, directed=False)
+    groups = (np.flatnonzero(labels == label).tolist() for label in range(count))
+    return [group for group in groups if len(group) > 1]
+
+
+def _values(parameters: Sequence[Parameter], moves: Array) -> dict[str, float]:
+    return {p.name: p.moved(move) for p, move in zip(parameters, moves.tolist(), strict=True)}
+
+
+class _Point:
+    """The weighted linear problem at one guess."""
+
+    def __init__(self, linearised: Linearisation, parameters: Sequence[Parameter], moves: Array):
+        values = _values(parameters, moves)
+        self.moves = np.array([p.distance(values[p.name]) for p in parameters])
+        self._at_low = np.array([values[p.name] <= p.low for p in parameters])
+        self._at_high = np.array([values[p.name] >= p.high for p in parameters])
+        residuals, slopes = linearised(values)
+        residuals = residuals.reshape(len(residuals), math.prod(residuals.shape[1:]))
+        slopes = slopes.reshape(*residuals.shape, len(parameters))
+        slopes = slopes * [p.slope(values[p.name]) for p in parameters]
+        usable = np.isfinite(residuals) & np.isfinite(slopes).all(axis=-1)
+        self._rows = np.cumsum(usable.any(axis=1))[np.nonzero(usable)[0]] - 1
+        self._residuals, slopes = residuals[usable], slopes[usable]
+        self.count = int(usable.sum())
+        self.scale = _scale(self._residuals[slopes.any(axis=1)])
+        self.weights = 1 / (1 + (self._residuals / (_CAUCHY * self.scale)) ** 2)
+        weighted = slopes * (self.weights / self.scale**2)[:, None]
+        self._scores = weighted * self._residuals[:, None]
+        self._prior = np.eye(len(parameters)) / _PRIOR**2
+        self.information = weighted.T @ slopes + self._prior
+
+    def cost(self, scale: float) -> float:
+        return float(np.log1p((self._residuals / (_CAUCHY * scale)) ** 2).mean())
+
+    def step(self) -> Array:
+        downhill = -self._scores.sum(axis=0) - self._prior @ self.moves
+        free = ~((self._at_low & (downhill < 0)) | (self._at_high & (downhill > 0)))
+        step = np.zeros_like(self.moves)
+        step[free] = np.linalg.solve(self.information[np.ix_(free, free)], downhill[free])
+        return step / max(1.0, float(np.abs(step).max()) / _LONGEST_MOVE)
+
+    def covariance(self) -> Array:
+        """The sandwich of Newey and West 1987, but never less than white noise would give."""
+        white = np.linalg.inv(self.information)
+        sandwich = white @ (self._long_run() + self._prior) @ white
+        stretch = np.sqrt(np.maximum(1, white.diagonal() / sandwich.diagonal()))
+        covariance: Array = sandwich * np.outer(stretch, stretch)
+        return covariance
+
+    def inflation(self) -> Array:
+        """By how much correlated residuals raise the variance of each parameter on its own."""
+        ratio: Array = (self._long_run() + self._prior).diagonal() / self.information.diagonal()
+        return np.maximum(1, ratio)
+
+    def _long_run(self) -> Array:
+        """The covariance of the summed scores, under Bartlett's window, from moving sums."""
+        scores = np.column_stack([np.bincount(self._rows, column) for column in self._scores.T])
+        span = max(1, len(scores) // _SPANS)
+        totals = np.cumsum(np.pad(scores - scores.mean(axis=0), ((span, span), (0, 0))), axis=0)
+        sums = totals[span:] - totals[:-span]
+        long_run: Array = sums.T @ sums / span / (1 - 1 / _SPANS)
+        return long_run
+
+
+def _scale(residuals: Array) -> float:
+    """A standard deviation that outliers do not move, even if most residuals are zero."""
+    if not residuals.size:
+        return 1.0
+    return max(float(np.quantile(np.abs(residuals), 0.8) / stats.norm.ppf(0.9)), 1e-12)

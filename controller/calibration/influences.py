@@ -1,0 +1,80 @@
+"""Completes a record with the commands and inputs that were not logged."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import casadi as ca
+import numpy as np
+
+from controller.calibration.samples import Record
+from controller.calibration.whole_plant import comparable
+from plant_io.errors import InputError
+from plant_io.feeds.local_time import clock_at
+from plant_io.feeds.site import Site
+from plant_io.feeds.sun import sun_position
+from plant_io.feeds.weather import Weather
+from plants.model import Array
+from plants.plant import Plant
+
+_WEATHER = ("dni", "ghi", "dhi", "temp_air", "wind_speed")
+
+
+def completed(
+    record: Record, plant: Plant, site: Site, weather: Weather | None
+) -> tuple[Record, list[str]]:
+    """With notes on what was filled in. What follows from the sun and the clock needs no file."""
+    model, series = plant.model(), dict(record.series)
+    compared = [model.output(s.name) for s in comparable(model) if s.name in series]
+    equations = ca.vertcat(model.rates, *compared)
+    absent = [
+        command.name
+        for i, command in enumerate(model.commands)
+        if not {command.name, command.feedback} & series.keys()
+        and command.high > command.least
+        and ca.depends_on(equations, model.u[i])
+    ]
+    if absent:
+        raise InputError(
+            f"The log lacks the command{_names(absent)}. Give --map {absent[0]}=COLUMN, or "
+            f"--constant {absent[0]}=VALUE if it never changed."
+        )
+    wanted = [
+        signal.name
+        for i, signal in enumerate(model.inputs)
+        if signal.name not in series and ca.depends_on(equations, model.d[i])
+    ]
+    if not wanted:
+        return record, []
+    one, other = (_under_even_weather(plant, site, record.times, level) for level in (1.0, 30.0))
+    needed = [n for n in wanted if n in one and not np.array_equal(one[n], other[n])]
+    series |= {name: one[name] for name in wanted if name in one}
+    notes = [
+        f"{name} is not logged, and is taken as {signal.text(signal.default)}."
+        for signal in model.inputs
+        if (name := signal.name) in wanted and name not in one
+    ]
+    if needed:
+        inputs = plant.inputs(_measured(weather, needed, record.times).sample(record.times))
+        series |= {name: inputs[name] for name in needed}
+        notes.append(f"The weather file gives the input{_names(needed)}.")
+    return replace(record, series=series), notes
+
+
+def _measured(weather: Weather | None, needed: Sequence[str], times: Array) -> Weather:
+    if weather is None:
+        raise InputError(
+            f"The log lacks the input{_names(needed)}. Give --map {needed[0]}=COLUMN, or the "
+            "weather of those days with --weather."
+        )
+    weather.require(float(times[0]), float(times[-1]))
+    return weather
+
+
+def _under_even_weather(plant: Plant, site: Site, times: Array, at: float) -> Mapping[str, Array]:
+    zenith, azimuth = sun_position(site, times)
+    sky = {"zenith": zenith, "azimuth": azimuth, "clock": clock_at(times, site.timezone)}
+    return plant.inputs(sky | {name: np.full(len(times), at) for name in _WEATHER})
+
+
+def _names(names: Sequence[str]) -> str:
+    return f"{'s' * (len(names) > 1)} {', '.join(names)}"

@@ -1,0 +1,156 @@
+"""The filter's prediction errors over a log, and how they change with the parameters.
+
+Draws and loads that no meter shows are the filter's unknowns, so errors that they could explain
+carry no weight. Derivatives hold the filter's gains fixed (Ljung 1999, on prediction errors).
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import casadi as ca
+import numpy as np
+
+from controller.calibration.samples import Samples
+from controller.estimation.filter import ExtendedKalmanFilter
+from plants.discrete import Buffered, fastest_rate, runge_kutta
+from plants.model import Array, Model
+
+WARM_UP = 8
+"""Samples after a gap in which the filter finds the states, and errors do not count."""
+_PATIENCE = 3
+_START_SPREAD = 5.0
+"""K by which each body may differ from the rest of its store after a gap."""
+_STAGES = 3
+
+
+@dataclass(frozen=True)
+class Pass:
+    """The filter's way through the samples. The last three have a column for each sensor."""
+
+    predicted: Array
+    """States and unknowns before each sample's readings."""
+    corrected: Array
+    errors: Array
+    """Whitened; NaN where a reading was missing, rejected, or part of a warm-up."""
+    rejected: Array
+
+
+class _Filter(ExtendedKalmanFilter):
+    """It notes the matrices of its latest sample."""
+
+    jacobian: Array
+    update: tuple[Array, Array, Array, Array]
+    """Gain, sensitivity, whitening, innovation."""
+
+    def forget(self) -> None:
+        super().forget()
+        bodies = np.flatnonzero([state.heat_capacity for state in self.model.states])
+        self.covariance[bodies, bodies] += _START_SPREAD**2
+
+    def predict(self, mean: Array, transition: Array, process_variance: Array) -> None:
+        self.jacobian = transition
+        super().predict(mean, transition, process_variance)
+
+    def _apply(self, gain: Array, sensitivity: Array, innovation: Array, variance: Array) -> Array:
+        spread = sensitivity @ self.covariance @ sensitivity.T + np.diag(variance)
+        self.update = gain, sensitivity, np.linalg.inv(np.linalg.cholesky(spread)), innovation
+        return super()._apply(gain, sensitivity, innovation, variance)
+
+
+class Predictor:
+    """One model on one set of samples."""
+
+    def __init__(self, model: Model, samples: Samples, stores: Mapping[str, float], gate: float):
+        self._model, self._samples, self._gate = model, samples, gate
+        self._filter = _Filter(model, stores)
+        self._substeps = substeps(model, samples)
+        self._jacobians: list[Array | None] = []
+        self._updates: list[tuple[Array, Array, Array, Array, Array] | None] = []
+        self.run = self._run()
+
+    def slopes(self, others: Sequence[Model]) -> Array:
+        """By how much each error would differ under each of these slightly different models."""
+        moved, read = self._one_step(self._model)
+        pairs = [self._one_step(other) for other in others]
+        pushes = np.stack([other - moved for other, _ in pairs], axis=-1)
+        shifts = np.stack([other - read for _, other in pairs], axis=-1)
+        count = len(self._model.states)
+        bursts = count + np.flatnonzero([u.intermittent for u in self._model.unknowns])
+        slopes = np.zeros_like(shifts)
+        change = np.zeros((self.run.corrected.shape[1], len(others)))
+        for k, (jacobian, update) in enumerate(zip(self._jacobians, self._updates, strict=True)):
+            change[bursts] = 0
+            if jacobian is None:
+                change[:] = 0
+            else:
+                change = jacobian @ change
+                change[:count] += pushes[k]
+            if update:
+                used, gain, sensitivity, whitening, _ = update
+                innovation = -(sensitivity @ change + shifts[k, used])
+                slopes[k, used] = whitening @ innovation
+                change += gain @ innovation
+        return slopes
+
+    def _run(self) -> Pass:
+        ekf, s = self._filter, self._samples
+        predicted, corrected = (np.zeros((len(s), ekf.mean.size)) for _ in range(2))
+        errors, rejected = np.full(s.readings.shape, np.nan), np.zeros(s.readings.shape, bool)
+        doubted, age = np.zeros(len(ekf.sensors), dtype=int), 0
+        for k, duration_s in enumerate(s.durations.tolist()):
+            if duration_s:
+                ekf.advance(s.u_mean[k], s.d_mean[k], duration_s, s.readings[k])
+            else:
+                ekf.forget()
+            age = age + 1 if duration_s else 0
+            self._jacobians.append(ekf.jacobian if duration_s else None)
+            predicted[k] = ekf.mean
+            gates = np.where((doubted < _PATIENCE) & (age > 1), self._gate, math.inf)
+            used = ekf.measure(s.readings[k], s.u[k], s.d[k], gates).used
+            self._updates.append((used, *ekf.update) if used.any() else None)
+            corrected[k], rejected[k] = ekf.mean, np.isfinite(s.readings[k]) & ~used
+            doubted = (doubted + 1) * rejected[k]
+            if age >= WARM_UP and used.any():
+                errors[k, used] = ekf.update[2] @ ekf.update[3]
+        return Pass(predicted, corrected, errors, rejected)
+
+    def _one_step(self, model: Model) -> tuple[Array, Array]:
+        """The states after each sample and what the sensors read, from where the filter was."""
+        s, run, count = self._samples, self.run, len(model.states)
+        before = np.roll(run.corrected[:, :count], 1, axis=0)
+        d_mean, d = (with_unknowns(model, d, run.predicted) for d in (s.d_mean, s.d))
+        moved = each_row(stepper(model, self._substeps), before, s.u_mean, d_mean, s.durations)
+        return moved, each_row(reader(model), run.predicted[:, :count], s.u, d)
+
+
+def substeps(model: Model, samples: Samples) -> int:
+    return max(1, math.ceil(samples.durations.max() * fastest_rate(model) / (_STAGES - 1)))
+
+
+def stepper(model: Model, steps: int) -> ca.Function:
+    """The states after some time, from `x`, `u`, `d` and that time."""
+    rates, duration_s = model.function(model.rates), ca.SX.sym("duration_s")
+    moved = runge_kutta(lambda x: rates(x, model.u, model.d), model.x, duration_s / steps, _STAGES)
+    step = ca.Function("step", [model.x, model.u, model.d, duration_s], [ca.densify(moved)])
+    x, *held = step.mx_in()
+    end = x
+    for _ in range(steps):
+        end = step(end, *held)
+    return ca.Function("sample", [x, *held], [end])
+
+
+def reader(model: Model) -> ca.Function:
+    """What the sensors that the filter uses should read."""
+    used = [model.output(s.name) for s in model.sensors if s.model_error is not None]
+    return model.function(ca.vertcat(*used))
+
+
+def each_row(function: ca.Function, *tables: Array) -> Array:
+    return Buffered(function.map(len(tables[0])))(*(table.ravel() for table in tables))[0].T.copy()
+
+
+def with_unknowns(model: Model, d: Array, means: Array) -> Array:
+    filled, first = d.copy(), len(model.inputs)
+    filled[:, first : first + len(model.unknowns)] = means[:, len(model.states) :]
+    return filled

@@ -1,0 +1,103 @@
+"""From logged rows to the samples that the filter takes: inputs over each, readings at its end."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from plant_io.errors import InputError
+from plants.model import Array, Model
+
+_BRIDGED_ROWS = 3
+"""So many missing rows of an input are interpolated. More make a gap."""
+_SHORTEST_STRETCH = 20
+
+
+@dataclass(frozen=True)
+class Record:
+    """What is known of a plant's signals, in SI, at rising Unix times. NaN is no value."""
+
+    times: Array
+    series: Mapping[str, Array]
+    averaged: bool = False
+    """Each row is a mean about its time, as in the historian, and not one poll."""
+
+    @property
+    def step_s(self) -> float:
+        return float(np.median(np.diff(self.times)))
+
+
+@dataclass(frozen=True)
+class Samples:
+    """One row for each. `u` and `d` are the model's."""
+
+    times: Array
+    durations: Array
+    """Since the sample before; zero for the first after a gap."""
+    u_mean: Array
+    d_mean: Array
+    u: Array
+    d: Array
+    readings: Array
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def first(self, count: int) -> "Samples":
+        return replace(self, **{f.name: getattr(self, f.name)[:count] for f in fields(self)})
+
+
+def sampled(record: Record, model: Model, sensors: Sequence[str], sample_s: float) -> Samples:
+    """A command's row tells what was applied since the row before, as a poll does."""
+    times, step_s, count = record.times, record.step_s, len(model.commands)
+    names = [c.feedback if c.feedback in record.series else c.name for c in model.commands]
+    names += model.disturbance_index
+    resting = np.concatenate([model.command_vector({}), model.disturbance_vector({})])
+    drivers = np.tile(resting, (len(times), 1))
+    for column, name in enumerate(names):
+        if name in record.series:
+            drivers[:, column] = _bridged(times, record.series[name], step_s)
+    stepwise = np.arange(len(names)) < (0 if record.averaged else count)
+    readings = np.column_stack([record.series[name] for name in sensors])
+    parts = []
+    for rows in _stretches(times, np.isfinite(drivers).all(axis=1), step_s):
+        at, values = times[rows], drivers[rows]
+        slots = np.floor((at - at[0] + step_s / 2) / max(sample_s, step_s / 2))
+        ends = np.unique(slots, return_index=True)[1]
+        if len(ends) < _SHORTEST_STRETCH:
+            continue
+        over = np.where(stepwise, values[1:], (values[1:] + values[:-1]) / 2)
+        sums = np.add.reduceat((over * np.diff(at)[:, None])[: ends[-1]], ends[:-1])
+        durations = np.diff(at[ends], prepend=at[0])
+        means = np.vstack([values[:1], sums / durations[1:, None]])
+        split = (*np.hsplit(means, [count]), *np.hsplit(values[ends], [count]))
+        parts.append((at[ends], durations, *split, readings[rows][ends]))
+    if not parts:
+        span = _SHORTEST_STRETCH * max(sample_s, step_s) / 60
+        worst = np.isnan(drivers).mean(axis=0)
+        hint = f" {names[worst.argmax()]} is missing most often." if worst.any() else ""
+        raise InputError(
+            f"The log has no {span:.0f} minutes on end in which every command and input is "
+            f"known.{hint} Give a longer log, or one with fewer gaps."
+        )
+    return Samples(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _bridged(times: Array, values: Array, step_s: float) -> Array:
+    """A column that is logged less often than the rows is bridged at its own pace."""
+    known = np.isfinite(values)
+    if known.all() or known.sum() < 2:
+        return values
+    at = times[known]
+    after = np.searchsorted(at, times).clip(1, len(at) - 1)
+    pace = max(step_s, min(float(np.median(np.diff(at))), 3600 / _BRIDGED_ROWS))
+    short = np.diff(at)[after - 1] <= (_BRIDGED_ROWS + 1.5) * pace
+    inside = (times >= at[0]) & (times <= at[-1])
+    return np.where(known | (short & inside), np.interp(times, at, values[known]), np.nan)
+
+
+def _stretches(times: Array, usable: Array, step_s: float) -> list[NDArray[np.intp]]:
+    rows = np.flatnonzero(usable)
+    breaks = np.flatnonzero(np.diff(times[rows]) > (_BRIDGED_ROWS + 1.5) * step_s) + 1
+    return np.split(rows, breaks) if rows.size else []

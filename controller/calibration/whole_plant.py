@@ -1,0 +1,173 @@
+"""Fits a plant's model to a record of it, and scores it on the part that was held out."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from controller.calibration.estimation import Parameter, Solution, Values, judge, solve
+from controller.calibration.outcome import Calibration, Trace
+from controller.calibration.parameters import with_values
+from controller.calibration.prediction import (
+    WARM_UP,
+    Pass,
+    Predictor,
+    each_row,
+    reader,
+    stepper,
+    substeps,
+    with_unknowns,
+)
+from controller.calibration.samples import Record, Samples, sampled
+from controller.tuning import Tuning
+from plant_io.errors import InputError
+from plants.discrete import Buffered
+from plants.model import Array, Model, Resolution
+from plants.plant import Plant
+from plants.signals import Sensor, Signal
+from plants.units import KILOWATT
+
+_SLOW_S = 7 * 86400.0
+"""An unknown that remembers this long stands for an error in the parameters."""
+_HORIZON_S = 6 * 3600.0
+_METER_ERROR = 0.05
+"""Of its swing, for a power meter that the filter does not use."""
+
+
+def calibrate(
+    plant: Plant,
+    tuning: Tuning,
+    record: Record,
+    parameters: Sequence[Parameter],
+    held_out: float = 0.25,
+    progress: Callable[[], None] = lambda: None,
+) -> Calibration:
+    """The last share `held_out` of the samples is only scored. `progress` hears of each pass."""
+    problem = _Problem(plant, tuning, record, parameters, progress)
+    samples = problem.samples
+    fitted = samples.first(min(round(len(samples) * (1 - held_out)), len(samples) - 1))
+    fit = judge(problem.solved(fitted))
+    sensors, (before, _), (after, run) = problem.sensors, *map(problem.forecast, ({}, fit.values))
+    measured = np.where(run.rejected, np.nan, samples.readings)
+    traces = tuple(
+        Trace(
+            sensor.name,
+            sensor.unit.symbol,
+            samples.times,
+            *(table[:, i] / sensor.unit.si for table in (measured, before, after)),
+        )
+        for i, sensor in enumerate(sensors)
+    )
+    scoring = (
+        f"The model runs on the logged inputs for {_HORIZON_S / 3600:g} hours at a time, from the "
+        "filter's state and with its estimate of unmeasured draws and loads."
+    )
+    used = (
+        f"{samples.durations.sum() / 86400:.3g} days in {(samples.durations == 0).sum()} "
+        f"stretch(es) without a gap, sampled every {np.median(samples.durations):g} s. The filter "
+        f"rejected {run.rejected.sum():,} of {np.isfinite(samples.readings).sum():,} readings."
+    )
+    split = float(samples.times[len(fitted)])
+    return Calibration(plant.family.title, fit, traces, split, scoring, (used,))
+
+
+def comparable(model: Model) -> list[Sensor]:
+    """The sensors whose readings a fit can hold against the model."""
+    given = {*model.disturbance_index, *(command.feedback for command in model.commands)}
+    return [
+        sensor
+        for sensor in model.sensors
+        if sensor.model_error is not None or (sensor.unit == KILOWATT and sensor.name not in given)
+    ]
+
+
+class _Problem:
+    def __init__(
+        self,
+        plant: Plant,
+        tuning: Tuning,
+        record: Record,
+        parameters: Sequence[Parameter],
+        progress: Callable[[], None],
+    ) -> None:
+        self._plant, self._gate, self._progress = plant, tuning.gate, progress
+        self._parameters = parameters
+        self._stores = {store.name: store.initial for store in plant.seasons[0].stores}
+        self._latched = all(name in record.series for name in plant.model().latches)
+        self.sensors = _logged_sensors(plant.model(), record)
+        names = [sensor.name for sensor in self.sensors]
+        self.samples = sampled(record, self._model({}), names, tuning.sample_s)
+
+    def solved(self, samples: Samples) -> Solution:
+        return solve(lambda values: self._linearised(values, samples), self._parameters)
+
+    def forecast(self, values: Values) -> tuple[Array, Pass]:
+        """What the sensors would read, were the filter heard only now and then."""
+        model, s = self._model(values), self.samples
+        run, count = self._predictor(model, s).run, len(model.states)
+        step = Buffered(stepper(model, substeps(model, s)))
+        d_mean = with_unknowns(model, s.d_mean, run.corrected)
+        states, age, since = run.corrected[:, :count].copy(), 0, 0.0
+        warming = np.zeros(len(s), dtype=bool)
+        for k, duration_s in enumerate(s.durations.tolist()):
+            age = age + 1 if duration_s else 0
+            if age < WARM_UP:
+                warming[k], since = True, s.times[k]
+                continue
+            x = states[k - 1]
+            if s.times[k] - since > _HORIZON_S:
+                x, since = run.corrected[k - 1, :count], s.times[k - 1]
+            states[k] = step(x, s.u_mean[k], d_mean[k], duration_s)[0][:, 0]
+        read = each_row(reader(model), states, s.u, with_unknowns(model, s.d, run.corrected))
+        return np.where(warming[:, None], np.nan, read), run
+
+    def _linearised(self, values: Values, samples: Samples) -> tuple[Array, Array]:
+        steps = {p.name: p.nudge(values[p.name]) for p in self._parameters}
+        others = [self._model({**values, n: values[n] + step}) for n, step in steps.items()]
+        predictor = self._predictor(self._model(values), samples)
+        return predictor.run.errors, predictor.slopes(others) / list(steps.values())
+
+    def _predictor(self, model: Model, samples: Samples) -> Predictor:
+        self._progress()
+        try:
+            with np.errstate(all="ignore"):
+                return Predictor(model, samples, self._stores, self._gate)
+        except np.linalg.LinAlgError:
+            raise InputError(
+                "The model cannot follow this log. Check the columns and units that --map gives, "
+                "and that the plant file is this plant's."
+            ) from None
+
+    def _model(self, values: Values, resolution: Resolution = Resolution.COARSE) -> Model:
+        """With slow unknowns held, and only the logged sensors in the filter's use."""
+        model = self._plant.family.build(with_values(self._plant.parameters, values), resolution)
+        logged = {sensor.name: sensor for sensor in self.sensors}
+
+        def output(signal: Signal) -> Signal:
+            unused = replace(signal, model_error=None) if isinstance(signal, Sensor) else signal
+            return logged.get(signal.name, unused)
+
+        unknowns = tuple(
+            replace(u, spread=u.spread * 1e-5) if u.memory_s >= _SLOW_S else u
+            for u in model.unknowns
+        )
+        model = replace(model, outputs=tuple(map(output, model.outputs)), unknowns=unknowns)
+        return model if self._latched else model.averaged()
+
+
+def _logged_sensors(model: Model, record: Record) -> list[Sensor]:
+    sensors = []
+    for sensor in comparable(model):
+        readings = record.series.get(sensor.name)
+        if readings is None or not np.isfinite(readings).any():
+            continue
+        if sensor.model_error is not None:
+            sensors.append(sensor)
+        elif swing := float(np.ptp(np.nanquantile(readings, [0.02, 0.98]))):
+            sensors.append(replace(sensor, model_error=_METER_ERROR * swing))
+    if not sensors:
+        names = ", ".join(sensor.name for sensor in comparable(model))
+        raise InputError(
+            f"The log has no sensor to fit to. Give --map SIGNAL=COLUMN for some of: {names}."
+        )
+    return sensors
