@@ -51,7 +51,9 @@ class Calibration:
     def warnings(self) -> list[str]:
         warnings = []
         if not self.fit.converged:
-            warnings.append("The search did not settle. Check the columns, or fit fewer parameters.")
+            warnings.append(
+                "The search did not settle. Check the columns, or fit fewer parameters."
+            )
         if not any(estimate.adopted for estimate in self.fit.estimates):
             warnings.append("The data settle no parameter. Give a longer or a livelier log.")
         elif not self.improved:

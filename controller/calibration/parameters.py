@@ -21,7 +21,9 @@ def chosen(settings: Settings, names: Sequence[str] = ()) -> list[Parameter]:
     picked: dict[str, Parameter] = {}
     for name in [name.removeprefix("parameters.") for name in names] or [""]:
         under = f"{name}." if name else ""
-        found = [p for p, unsure in every if p.name == name or (unsure and p.name.startswith(under))]
+        found = [
+            p for p, unsure in every if p.name == name or (unsure and p.name.startswith(under))
+        ]
         if not found:
             raise InputError(f"--fit: {_why_not(name, [p.name for p, _ in every])}")
         picked |= {p.name: p for p in found}

@@ -10,6 +10,7 @@ import typer
 
 from controller.cli._output import Failure, tell
 from controller.cli.backup import backup
+from controller.cli.calibrate import calibrate
 from controller.cli.check import check
 from controller.cli.compare import compare
 from controller.cli.demo import demo
@@ -21,13 +22,14 @@ from controller.cli.run import run
 from controller.cli.sil import sil
 from controller.cli.simulate import simulate
 from controller.cli.size import size
+from controller.cli.tags import tags
 from controller.cli.token import token
 from controller.cli.tune import tune
 from plant_io.errors import InputError
 
 _COMMANDS = (
     *(demo, init, check, plc, plc_code, run, backup, sil),
-    *(simulate, compare, optimise, tune, size),
+    *(simulate, compare, optimise, tune, size, calibrate),
 )
 
 
@@ -53,6 +55,7 @@ def _app() -> typer.Typer:
     app.callback()(_heathelm)
     for command in _COMMANDS:
         app.command()(command)
+    app.add_typer(tags)
     app.add_typer(token)
     return app
 

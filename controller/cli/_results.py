@@ -1,7 +1,8 @@
 """A simulated run as a table to read and as a CSV file."""
 
 import csv
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -14,6 +15,7 @@ from controller.studies.scenario import Scenario
 from controller.studies.score import Result
 from controller.studies.table import label, sections
 from controller.studies.thresholds import Tuned
+from plants.model import Model
 from plants.signals import Signal
 
 
@@ -83,6 +85,23 @@ def trace_rows(result: Result, timezone: str) -> Iterator[list[str]]:
     for time, *values in zip(trace.times, *trace.series.values(), strict=True):
         stamp = datetime.fromtimestamp(time, zone).isoformat(timespec="seconds")
         yield [stamp, *map(_cell, signals, values)]
+
+
+@contextmanager
+def sensor_log(
+    path: Path, model: Model, timezone: str
+) -> Iterator[Callable[[float, Mapping[str, float]], None]]:
+    """Yields a function that writes one poll, as a plant's data logger would."""
+    signals, zone = (*model.sensors, *model.commands), ZoneInfo(timezone)
+    with writing(path, encoding="utf-8-sig") as stream:
+        rows = csv.writer(stream)
+        rows.writerow(["time", *map(_heading, signals)])
+
+        def write(time: float, readings: Mapping[str, float]) -> None:
+            stamp = datetime.fromtimestamp(time, zone).isoformat(timespec="seconds")
+            rows.writerow([stamp, *(_cell(signal, readings[signal.name]) for signal in signals)])
+
+        yield write
 
 
 def _heading(signal: Signal) -> str:

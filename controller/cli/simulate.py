@@ -1,6 +1,8 @@
 """`heathelm simulate`."""
 
 import json
+from contextlib import nullcontext
+from itertools import combinations
 from pathlib import Path
 from typing import Annotated
 
@@ -31,6 +33,10 @@ def simulate(
     csv: Annotated[
         Path | None, Option(metavar="FILE", help="Write every signal, once a minute.")
     ] = None,
+    log: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Write what the sensors read at each poll, for `calibrate`."),
+    ] = None,
     report: _options.Report = None,
     as_json: _options.Json = False,
     draws: _options.Draws = None,
@@ -41,12 +47,15 @@ def simulate(
     draws_cycle: _options.DrawsCycle = None,
 ) -> None:
     """Run the closed loop on a simulated plant, as fast as it goes."""
-    for output in filter(None, (csv, report)):
+    given = {"--csv": csv, "--log": log, "--report": report}
+    outputs = {option: path for option, path in given.items() if path}
+    for output in outputs.values():
         require_writable(output, plant, weather, prices, draws)
-    if csv and report and csv.resolve() == report.resolve():
-        raise InputError(f"--csv and --report both name {csv}. Give each a file of its own.")
+    for (one, path), (other, same) in combinations(outputs.items(), 2):
+        if path.resolve() == same.resolve():
+            raise InputError(f"{one} and {other} both name {path}. Give each a file of its own.")
 
-    from controller.cli._results import show_result, write_report, write_trace
+    from controller.cli._results import sensor_log, show_result, write_report, write_trace
     from controller.cli._scenario import ScenarioOptions, chosen_controls
     from controller.plantfile import load_plant_or_file
     from controller.studies.closed_loop import ClosedLoop
@@ -74,10 +83,12 @@ def simulate(
     scenario = options.costed_scenario(load_plant_or_file(plant))
     chosen_controls(scenario, [control])
     loop = ClosedLoop(scenario, control)
-    with progress_bar("Simulating") as progress:
+    zone = scenario.file.site.timezone
+    logger = sensor_log(log, loop.truth.model, zone) if log else nullcontext()
+    with logger as loop.listener, progress_bar("Simulating") as progress:
         result = loop.run(progress)
     if csv:
-        write_trace(csv, result, scenario.file.site.timezone)
+        write_trace(csv, result, zone)
     if report:
         write_report(report, scenario, {control: result})
     if as_json:

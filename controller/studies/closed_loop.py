@@ -1,6 +1,6 @@
 """The controller and the simulator in one process, as fast as they go."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from controller.cycle import ControllerState, Decision, run_cycle
 from controller.planning.plan import PlanningError
@@ -19,6 +19,8 @@ class ClosedLoop:
 
     def __init__(self, scenario: Scenario, control: str = "mpc") -> None:
         self.scenario = scenario
+        self.listener: Callable[[float, Mapping[str, float]], None] | None = None
+        """Hears the time and the readings of each poll."""
         file, how = scenario.file, control_named(control)
         self.truth = scenario.true_plant(noisy=not how.knows_truth)
         plant = self.truth.plant if how.knows_truth else how.plant(file)
@@ -38,6 +40,8 @@ class ClosedLoop:
         """Run one cycle, then let the plant move until the next."""
         truth, optimiser = self.truth, self.state.optimiser
         readings = truth.measure()
+        if self.listener:
+            self.listener(truth.time, readings)
         if optimiser or self.state.plant.looks_ahead:
             self.forecaster.observe(truth.time, readings)
             if outlook := self.forecaster.update(truth.time):

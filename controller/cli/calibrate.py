@@ -1,0 +1,75 @@
+"""`heathelm calibrate`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from controller.cli import _options
+
+_WHEN = "A local date or time, such as 2025-06-01 or 2025-06-01T12:00."
+
+
+def calibrate(
+    file: _options.File,
+    logs: Annotated[
+        list[Path], Argument(metavar="LOG...", help="Logs, or a controller's data folder.")
+    ],
+    fit: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME",
+            help="A parameter, or a table such as collector. Repeatable. Default: all uncertain.",
+        ),
+    ] = None,
+    mapped: Annotated[
+        list[str] | None,
+        Option(
+            "--map",
+            metavar="SIGNAL=COLUMN[:UNIT]",
+            help="For a column that is not named like its signal. Repeatable.",
+        ),
+    ] = None,
+    constant: Annotated[
+        list[str] | None,
+        Option(metavar="SIGNAL=VALUE", help="A command or input that never changed. Repeatable."),
+    ] = None,
+    weather: Annotated[
+        Path | None, Option(metavar="FILE", help="Measured weather, for inputs that the log lacks.")
+    ] = None,
+    since: Annotated[str | None, Option("--from", metavar="TIME", help=_WHEN)] = None,
+    until: Annotated[str | None, Option("--to", metavar="TIME", help="Likewise; left out.")] = None,
+    hold_out: Annotated[
+        float,
+        Option(metavar="SHARE", help="The last part of the data, which is only used for scoring."),
+    ] = 0.25,
+    output: Annotated[
+        Path | None, Option(metavar="FILE", help="Write a new plant file with the fitted values.")
+    ] = None,
+    report: _options.Report = None,
+    as_json: _options.Json = False,
+    timezone: _options.Timezone = None,
+    date_order: _options.DateOrder = None,
+    column_map: _options.ColumnMap = None,
+    first_time: _options.FirstTime = None,
+    step: _options.RowStep = None,
+    decimal_mark: _options.DecimalMark = None,
+) -> None:
+    """Fit the plant's parameters to its logs."""
+    from controller.cli._calibration import Data, Outputs, fit_plant
+    from controller.plantfile import load
+    from plant_io.feeds.logs import LogFormat
+
+    outputs = Outputs(output, report, as_json)
+    outputs.require_writable(file, *logs, weather)
+    plant_file = load(file)
+    layout = LogFormat(
+        timezone=timezone,
+        date_order=date_order,
+        column_map=column_map,
+        first_time=first_time,
+        step_s=step,
+        decimal_mark=decimal_mark,
+    )
+    data = Data(logs, layout, mapped or (), constant or (), weather, since, until, hold_out)
+    outputs.deliver(fit_plant(plant_file, data, fit or ()), file, plant_file, data)
