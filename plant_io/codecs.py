@@ -61,6 +61,13 @@ class Codec:
     sentinels: tuple[int | float, ...] = ()
     raw_limits: tuple[float, float] = (-math.inf, math.inf)
 
+    def raw(self, data: bytes) -> float:
+        """The number in these bytes, unscaled and unchecked."""
+        if self.type == "bool":
+            return int(self.decode(data))
+        number: float = struct.unpack(_FORMATS[self.type], self._reorder(data))[0]
+        return number
+
     def decode(self, data: bytes) -> float:
         data = self._reorder(data)
         if self.type == "bool":

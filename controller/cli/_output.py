@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO
@@ -24,6 +24,15 @@ def printable(text: str) -> str:
 
 def say(text: str) -> None:
     print(printable(text), flush=True)
+
+
+def say_columns(rows: Sequence[Sequence[str]], right: Collection[int] = ()) -> None:
+    """A table that is never wrapped or cut. `right` numbers the columns of figures."""
+    cells = [[printable(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for row in cells:
+        sized = enumerate(zip(row, widths, strict=True))
+        say("  ".join(c.rjust(w) if n in right else c.ljust(w) for n, (c, w) in sized).rstrip())
 
 
 def tell(text: str) -> None:

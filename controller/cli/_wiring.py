@@ -1,36 +1,49 @@
-"""Reads every tag once and shows what came back."""
+"""Reads every tag once, shows what came back, and points at likely mistakes."""
 
 import asyncio
+import math
 import time
+from collections.abc import Mapping
 
-from rich.table import Table
-
-from controller.cli._output import Failure, console, printable, say
+from controller.cli._hints import Hint, Ranges, has_doubts, hints
+from controller.cli._output import Failure, say, say_columns
+from controller.cli._probe import Probe, read_points, read_surroundings
 from controller.plantfile import PlantFile
+from plant_io.codecs import BadValue
 from plant_io.link import Link
 from plant_io.snapshot import Quality, Reading, Snapshot
+from plant_io.wiring import Point, wire
 from plants.model import Model
-from plants.signals import Sensor, Signal
+from plants.signals import Command, Sensor, Signal
 
 _POLL_S = 0.2
+_NO_HANDSHAKE = (
+    "the tags answer but the handshake does not. Check that the CPU runs. If it has no handshake "
+    "block yet, remove [handshake] and put shadow_only = true at the top of the plant file."
+)
 
 
 def check_wiring(file: PlantFile, model: Model) -> None:
+    signals: dict[str, Signal] = {**{s.name: s for s in model.sensors}, **model.command}
+    ranges = {name: _believable(signals[name]) for name in file.tags}
     snapshot = asyncio.run(_first_trusted(file))
+    probes = asyncio.run(_probed(file, ranges))
+    found = [hint for probe in probes for hint in hints(probe, ranges)]
+    found += [Hint(f"{p.wiring.name}: {_NO_HANDSHAKE}") for p in probes if _lacks_beat(p, snapshot)]
+    doubted = {name for hint in found for name in hint.tags}
+    seen = {p.name: (probe, p) for probe in probes for p in probe.wiring.reads}
+    readings = {
+        name: _judged(*seen[name], snapshot, ranges[name], name in doubted) for name in file.tags
+    }
+    if any(probe.data for probe in probes):
+        _show(file, signals, seen, readings)
+    for hint in found:
+        say(f"Hint: {hint.text}")
     if snapshot.offline:
         raise Failure(
             f"cannot read the plant: {snapshot.offline.rstrip('.')}. Check [connection] and "
             "[handshake], or start the soft PLC with `heathelm plc`."
         )
-    signals: dict[str, Signal] = {**{s.name: s for s in model.sensors}, **model.command}
-    readings = {name: _judged(signals[name], snapshot.reading(name)) for name in file.tags}
-    table = Table("Tag", "Value", "Unit", "Quality", box=None)
-    table.columns[1].justify = "right"
-    for name, reading in readings.items():
-        quality = f"{reading.quality}: {reading.reason}" if reading.reason else reading.quality
-        signal = signals[name]
-        table.add_row(name, _value(signal, reading), signal.unit.symbol, printable(quality))
-    console().print(table)
     if bad := [name for name, reading in readings.items() if reading.quality is not Quality.GOOD]:
         raise Failure(
             f"{len(bad)} of {len(readings)} tags cannot be used, first {bad[0]}. "
@@ -53,15 +66,71 @@ async def _first_trusted(file: PlantFile) -> Snapshot:
         await link.close()
 
 
-def _judged(signal: Signal, reading: Reading) -> Reading:
+async def _probed(file: PlantFile, ranges: Ranges) -> list[Probe]:
+    """One device after the other, as they may share a line."""
+    probes = []
+    for wiring in wire(file.connection, file.tags, file.handshake):
+        probes.append(probe := await read_points(wiring))
+        if not probe.fault and has_doubts(probe, ranges):
+            await read_surroundings(probe)
+    return probes
+
+
+def _lacks_beat(probe: Probe, snapshot: Snapshot) -> bool:
+    reads = probe.wiring.reads
+    answers = not probe.fault and any(point.span in probe.data for point in reads)
+    distrusted = not any(point.name in snapshot.values for point in reads)
+    return bool(probe.wiring.plc_words and snapshot.offline) and answers and distrusted
+
+
+def _believable(signal: Signal) -> tuple[float, float]:
+    """In the unit that tags carry. A PLC's own program may drive an actuator beyond our range."""
+    if signal.choices:
+        return 0, len(signal.choices) - 1
+    low, high = signal.valid if isinstance(signal, Sensor) else (-math.inf, math.inf)
+    if isinstance(signal, Command):
+        margin = 2 * max(abs(signal.least), abs(signal.high))
+        low, high = signal.least - margin, signal.high + margin
+    return signal.unit.from_si(low), signal.unit.from_si(high)
+
+
+def _judged(
+    probe: Probe, point: Point, snapshot: Snapshot, valid: tuple[float, float], doubted: bool
+) -> Reading:
     """A wrong scale or word order reads without a fault, but gives a value that cannot be real."""
-    if reading.quality is Quality.GOOD and reading.value is not None and isinstance(signal, Sensor):
-        low, high = (signal.unit.from_si(bound) for bound in signal.valid)
-        if not low <= reading.value <= high:
-            return Reading(
-                reading.value, Quality.BAD, reading.age_s, f"outside {low:g} to {high:g}"
-            )
-    return reading
+    polled, data = snapshot.reading(point.name), probe.data.get(point.span)
+    if data is None:
+        return Reading(None, Quality.BAD, None, probe.refused.get(point.span) or probe.fault or "")
+    try:
+        value = point.codec.decode(data)
+    except BadValue as error:
+        return Reading(None, Quality.BAD, None, str(error))
+    if not valid[0] <= value <= valid[1]:
+        return Reading(value, Quality.BAD, 0.0, f"outside {valid[0]:g} to {valid[1]:g}")
+    if doubted:
+        return Reading(value, Quality.BAD, 0.0, "see the hint")
+    return Reading(value, polled.quality, 0.0, "" if snapshot.offline else polled.reason)
+
+
+def _show(
+    file: PlantFile,
+    signals: Mapping[str, Signal],
+    seen: Mapping[str, tuple[Probe, Point]],
+    readings: Mapping[str, Reading],
+) -> None:
+    rows = [("Tag", "Address", "Bytes", "Raw", "Value", "Unit", "Quality")]
+    for name, reading in readings.items():
+        (probe, point), signal = seen[name], signals[name]
+        data = probe.data.get(point.span)
+        raw = ("-", "-") if data is None else (data.hex(" ", -2), _raw(point.codec.raw(data)))
+        quality = f"{reading.quality}: {reading.reason}" if reading.reason else reading.quality
+        address = str(file.tags[name].address)
+        rows.append((name, address, *raw, _value(signal, reading), signal.unit.symbol, quality))
+    say_columns(rows, right=(3, 4))
+
+
+def _raw(number: float) -> str:
+    return str(number) if isinstance(number, int) else f"{number:.6g}"
 
 
 def _value(signal: Signal, reading: Reading) -> str:

@@ -31,6 +31,8 @@ def check(
         f"{len(checked.tags)} tags, of which {len(checked.command_names)} are commands; "
         f"{len(checked.limits)} limits; {len(checked.interlocks)} interlocks."
     )
+    if checked.shadow_only:
+        say("It is for shadow mode only.")
     for name, device in checked.connection.items():
         say(f"{name}: {device.protocol} at {device.where}")
     if connect:

@@ -45,7 +45,12 @@ def _check_tags(file: PlantFile, model: Model) -> None:
             raise InputError(f"tags.{name}: this is a sensor, so it takes no write address.")
     for name in model.command:
         if name not in file.command_names:
-            raise InputError(f"tags.{name}: this command needs a tag with a write address.")
+            if file.shadow_only:
+                continue
+            raise InputError(
+                f"tags.{name}: this command needs a tag with a write address. To watch without "
+                "one, put shadow_only = true at the top of the file."
+            )
         command, limits = model.command[name], file.tags[name].write_range
         least = command.unit.from_si(command.least)
         most = command.unit.from_si(command.high)
@@ -78,11 +83,13 @@ def _check_operator(file: PlantFile, model: Model) -> None:
 
 
 def _check_interlocks(file: PlantFile, model: Model) -> None:
+    signals = [*(sensor.name for sensor in model.sensors), *model.command]
+    readable = signals if file.shadow_only else file.tags
     for name, interlock in file.interlocks.items():
         key = f"interlocks.{name}"
         for condition in (*interlock.when, *interlock.provided):
-            _require(key, "tag", condition.signal, file.tags)
-            _require(key, "tag", condition.saturation_of, file.tags)
+            _require(key, "tag", condition.signal, readable)
+            _require(key, "tag", condition.saturation_of, readable)
         for action in interlock.then:
             _require(key, "command", action.command, model.command)
         try:

@@ -25,6 +25,8 @@ class PlantFile(FieldConfig):
     """A built-in plant, or the path of a Python module that defines `FAMILY`."""
     objective: Objective = "primary_energy"
     currency: str = Field(default="EUR", pattern=r"^[A-Z]{3}$")
+    shadow_only: bool = False
+    """Refuse every mode but shadow. Commands and interlocks' signals may then lack tags."""
     site: Site
     parameters: dict[str, Any] = Field(default_factory=dict)
     """Checked by the family. What is left out keeps its default."""

@@ -16,6 +16,7 @@ from plants.plant import Plant
 
 LONGEST_OVERRIDE_S = 86400.0
 AUTO_SEASON = "auto"
+SHADOW_ONLY = "the plant file says shadow_only = true. Remove that line to allow control."
 
 
 class Mode(StrEnum):
@@ -65,6 +66,7 @@ class Orders:
     def __init__(self, plant: Plant, guard: Guard, mode: Mode) -> None:
         self._plant, self._guard = plant, guard
         self.mode = mode
+        self.shadow_only = False
         self.season: Season | None = None
         """None leaves it to the weather."""
         self.strategy = Strategy.OPTIMISER
@@ -81,6 +83,8 @@ class Orders:
     def request_mode(self, mode: Mode) -> None:
         if mode in (Mode.FALLBACK, Mode.OFFLINE):
             raise OutOfRangeError(f"{mode} cannot be requested; ask for shadow, auto or manual.")
+        if self.shadow_only and mode is not Mode.SHADOW:
+            raise OutOfRangeError(f"{mode} is refused: {SHADOW_ONLY}")
         self.mode = mode
 
     def choose_season(self, name: str) -> None:

@@ -16,7 +16,7 @@ from controller.forecasting.forecaster import Forecaster
 from controller.historian.queries import History
 from controller.historian.store import Entry, storable
 from controller.plantfile import PlantFile, build_plant
-from controller.safety.orders import Mode, Strategy
+from controller.safety.orders import SHADOW_ONLY, Mode, Strategy
 from controller.savings.account import Savings
 from controller.service import actions
 from controller.service.actions import Action, Controls
@@ -34,6 +34,7 @@ from controller.service.status import PlanStatus, Status
 from controller.service.storage import Storage
 from controller.service.view import View
 from plant_io.clock import Clock, next_deadline
+from plant_io.errors import InputError
 from plant_io.feeds.prices import Prices
 from plant_io.link import Link
 from plant_io.snapshot import Snapshot
@@ -66,8 +67,11 @@ class Service:
         forecaster: Forecaster | None = None,
         data: Path | None = None,
     ) -> None:
+        if file.shadow_only and mode not in (None, Mode.SHADOW):
+            raise InputError(f"{mode} mode is refused: {SHADOW_ONLY}")
         self.file, self.clock, self.plant = file, clock, build_plant(file)
         self.state = ControllerState(self.plant, file.tuning, mode or Mode.SHADOW, attended=True)
+        self.state.orders.shadow_only = file.shadow_only
         self.alarming = Alarming(self.state, file.alarms, clock)
         self.meter = Meter(monotonic)
         self.on_cycle: Callable[[], object] = lambda: None

@@ -1,0 +1,1 @@
+"""From an engineer's tag list to the tags of a plant file."""

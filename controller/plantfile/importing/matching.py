@@ -1,0 +1,119 @@
+"""Proposes which listed tag each of a plant's signals is."""
+
+import difflib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from controller.plantfile.importing._likeness import describe_signal, describe_tag, likeness
+from controller.plantfile.messages import unknown
+from plant_io.errors import InputError
+from plant_io.feeds.tags import ListedTag
+from plant_io.feeds.tags.units import measure
+from plants.signals import Command, Signal
+
+_TAKEN = 0.85
+_SUGGESTED = 0.5
+_LEAD = 0.04
+
+
+@dataclass(frozen=True, slots=True)
+class Match:
+    signal: Signal
+    tag: ListedTag
+    confidence: float
+    state: Literal["given", "matched", "weak", "ambiguous"]
+
+    @property
+    def is_taken(self) -> bool:
+        return self.state in ("given", "matched")
+
+
+def match(
+    signals: Sequence[Signal], tags: Sequence[ListedTag], given: Mapping[str, str]
+) -> dict[str, Match]:
+    """The best tag for each signal that has one. An empty name in `given` rules a signal out."""
+    found = _given(signals, tags, given)
+    named = {each.tag for each in found.values()}
+    open_ = _scored(
+        [s for s in signals if s.name not in given], [t for t in tags if t not in named]
+    )
+    while open_:
+        best = open_[0]
+        rivals = [m for m in open_[1:] if m.signal is best.signal or m.tag is best.tag]
+        lead = best.confidence - (rivals[0].confidence if rivals else 0.0)
+        if best.state == "matched" and lead < _LEAD:
+            # Nothing that ties with it may be taken later, merely for being left over.
+            tied = [best, *(m for m in rivals if best.confidence - m.confidence < _LEAD)]
+            for each in tied:
+                doubted = Match(each.signal, each.tag, each.confidence, "ambiguous")
+                found.setdefault(each.signal.name, doubted)
+        else:
+            found[best.signal.name] = best
+        open_ = [
+            m
+            for m in open_
+            if m.signal.name not in found and not (best.is_taken and m.tag is best.tag)
+        ]
+    return found
+
+
+def _scored(signals: Sequence[Signal], tags: Sequence[ListedTag]) -> list[Match]:
+    described = [(tag, describe_tag(tag)) for tag in tags]
+    scored = []
+    for signal in signals:
+        wanted = describe_signal(signal)
+        for tag, theirs in described:
+            related = wanted.meanings & theirs.meanings or wanted.codes & theirs.codes
+            if not (related or wanted.spelling == theirs.spelling) or _unfit(signal, tag):
+                continue
+            score = round(likeness(signal, wanted, theirs), 2)
+            if not isinstance(signal, Command) and tag.address.lstrip("P")[0] in "QA":
+                score = min(score, _SUGGESTED)  # an output is no measurement
+            if score >= _SUGGESTED:
+                scored.append(Match(signal, tag, score, "matched" if score >= _TAKEN else "weak"))
+    return sorted(scored, key=lambda each: -each.confidence)
+
+
+def _unfit(signal: Signal, tag: ListedTag) -> str | None:
+    if isinstance(signal, Command) and not tag.writable:
+        return "is read-only, so it cannot be a command"
+    if tag.type == "bool" and len(signal.choices) != 2:
+        return "is a single bit, which cannot hold this signal"
+    ours, theirs = measure(signal.unit.symbol), measure(tag.unit)
+    if theirs and (signal.choices or (ours and ours.quantity != theirs.quantity)):
+        return f"is in {tag.unit}, which does not convert to {signal.unit.symbol or 'a choice'}"
+    return None
+
+
+def _given(
+    signals: Sequence[Signal], tags: Sequence[ListedTag], given: Mapping[str, str]
+) -> dict[str, Match]:
+    by_name, found = {signal.name: signal for signal in signals}, {}
+    for name, text in given.items():
+        if name not in by_name:
+            raise InputError(f"--map {name}: {unknown('signal', name, by_name)}")
+        if text:
+            tag = _named(f"--map {name}", text, tags)
+            if why := _unfit(by_name[name], tag):
+                raise InputError(
+                    f"--map {name}: {tag.name} {why}. Name another, or write this tag by hand."
+                )
+            found[name] = Match(by_name[name], tag, 1.0, "given")
+    return found
+
+
+def _named(option: str, text: str, tags: Sequence[ListedTag]) -> ListedTag:
+    def plain(name: str) -> str:
+        return name.replace('"', "").strip().removeprefix("%").casefold()
+
+    wanted = plain(text)
+    found = [t for t in tags if wanted in map(plain, (t.name, t.address, f"{t.block}.{t.name}"))]
+    if len(found) == 1:
+        return found[0]
+    if found:
+        places = ", ".join(tag.address for tag in found[:5])
+        raise InputError(f"{option}: {len(found)} tags are called {text}. Give one of {places}.")
+    near = difflib.get_close_matches(text, [tag.name for tag in tags], n=1)
+    advice = f"Did you mean {near[0]}?" if near else "Give its name or address; --all shows them."
+    raise InputError(f"{option}: the list has no readable tag {text}. {advice}")

@@ -1,0 +1,97 @@
+"""Reads the tag lists that engineers have, and recognises each by its content."""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Literal
+
+from plant_io.addresses import Numbering
+from plant_io.codecs import DataType
+from plant_io.errors import InputError
+from plant_io.feeds._table import Row
+from plant_io.feeds.tables import read_rows
+from plant_io.feeds.tags import _s7, _siemens_tables
+from plant_io.feeds.tags._db_source import is_db_source, read_db_source
+from plant_io.feeds.tags._headings import records
+from plant_io.feeds.tags._records import (
+    Entry,
+    Factor,
+    Given,
+    ListedTag,
+    RegisterTable,
+    Skipped,
+    TagList,
+)
+from plant_io.feeds.tags._registers import read_registers
+from plant_io.feeds.text import read_text
+
+__all__ = ["ListedTag", "NotATagList", "Skipped", "TagList", "read_tags"]
+
+_MAX_BYTES = 2**24
+_MAX_ENTRIES = 100_000
+
+
+class NotATagList(InputError):
+    """The file has none of the known layouts."""
+
+
+def read_tags(
+    path: str | os.PathLike[str],
+    *,
+    db: int | None = None,
+    db_by_name: Mapping[str, int] | None = None,
+    numbering: Numbering | None = None,
+    table: RegisterTable | None = None,
+    data_type: DataType | None = None,
+    factor: Factor | None = None,
+) -> TagList:
+    """A TIA tag table, a STEP 7 symbol table, DB rows, a DB source or a Modbus register table.
+
+    The options settle what the list leaves open. Where one is needed, InputError names it.
+    """
+    given = Given(db, db_by_name or {}, numbering, table, data_type, factor)
+    text = read_text(path, max_bytes=_MAX_BYTES)
+    is_table = not (is_db_source(text) or _siemens_tables.is_asc(text))
+    cells = read_rows(path, max_bytes=_MAX_BYTES) if is_table else []
+    try:
+        if is_table:
+            return _from_rows([Row(n, row) for n, row in enumerate(cells, 1) if row], given)
+        if is_db_source(text):
+            return _listed("DB source", "s7", read_db_source(text, given))
+        return _listed("S7 tag table", "s7", _siemens_tables.read_asc(text))
+    except NotATagList as error:
+        raise NotATagList(f"{path}: {error}") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _from_rows(rows: Sequence[Row], given: Given) -> TagList:
+    if (found := records(rows)) is not None:
+        addresses = [each["address"] for each in found if each["address"]]
+        if 2 * sum(map(_s7.is_operand, addresses)) > len(addresses):
+            return _listed("S7 tag table", "s7", _siemens_tables.read_operands(found))
+        if _siemens_tables.are_members(found, given):
+            return _listed("DB rows", "s7", _siemens_tables.read_members(found, given))
+        return _listed("Modbus register table", "modbus", read_registers(found, given))
+    if found := _siemens_tables.headless_operands(rows):
+        return _listed("S7 tag table", "s7", _siemens_tables.read_operands(found))
+    if found := _siemens_tables.headless_members(rows):
+        return _listed("DB rows", "s7", _siemens_tables.read_members(found, given))
+    raise NotATagList(
+        "this is not a tag list of a known kind. Give a TIA tag table, a STEP 7 symbol table or "
+        "a DB source, or a table with columns headed Name, Address and Type."
+    )
+
+
+def _listed(kind: str, protocol: Literal["s7", "modbus"], entries: Iterable[Entry]) -> TagList:
+    tags, skipped = [], []
+    for count, entry in enumerate(entries, 1):
+        if count > _MAX_ENTRIES:
+            raise InputError(f"more than {_MAX_ENTRIES:,} entries. Export a smaller part.")
+        if isinstance(entry, ListedTag):
+            tags.append(entry)
+        else:
+            skipped.append(entry)
+    if not tags:
+        why = f" (line {skipped[0].line}: {skipped[0].reason})" if skipped else ""
+        raise InputError(f"it holds no value that can be read{why}. Check that it is complete.")
+    return TagList(kind, protocol, tuple(tags), tuple(skipped))

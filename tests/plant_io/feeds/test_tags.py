@@ -1,0 +1,171 @@
+from pathlib import Path
+
+import openpyxl
+import pytest
+
+from plant_io.errors import InputError
+from plant_io.feeds.tags import read_tags
+
+LISTS = Path(__file__).parent / "tag_lists"
+
+
+@pytest.fixture
+def read(tmp_path):
+    def written_and_read(text, **options):
+        (tmp_path / "list").write_text(text, encoding="utf-8")
+        return read_tags(tmp_path / "list", **options)
+
+    return written_and_read
+
+
+def places(listed):
+    return {tag.name: (tag.address, tag.type) for tag in listed.tags}
+
+
+def block(members, heading="DB 7", before=""):
+    return f"{before}DATA_BLOCK {heading}\nSTRUCT\n{members}\nEND_STRUCT;\nBEGIN\nEND_DATA_BLOCK\n"
+
+
+def test_offsets_follow_the_rules_of_standard_access():
+    listed = read_tags(LISTS / "plant.db", db=5)
+    found = {tag.name: tag.address.removeprefix("DB5.DB") for tag in listed.tags}
+    expected = {
+        **{"Run": "X0.0", "Fault": "X0.1", "Step": "B1", "Late": "X2.0", "Outdoor temp": "D4"},
+        **{"After": "B14", "Hot.Full": "X16.0", "Hot.Temp": "D18", "Hot.Level": "B22"},
+        **{"Flags[1]": "X24.0", "Flags[9]": "X25.0", "More[0].Temp": "D28", "More[1].Temp": "D36"},
+        **{"Meter.Energy": "B54", "Last": "W62"},
+    }
+    assert {name: found[name] for name in expected} == expected
+    assert [each.name for each in listed.skipped] == ["Note", "Meter.Stamp"]
+    assert next(tag for tag in listed.tags if tag.name == "Hot.Temp").comment == "Hot tank °C"
+
+
+def test_a_step_7_source_gives_its_own_numbers(read):
+    udt = "TYPE UDT 2\nSTRUCT\n a : INT ;\nEND_STRUCT ;\nEND_TYPE\n"
+    listed = read(
+        block("s : STRING ;\nu : UDT 2;\nr : ARRAY [-1 .. 0 ] OF //x\nREAL ;", before=udt)
+    )
+    assert [tag.address for tag in listed.tags] == ["DB7.DBW256", "DB7.DBD258", "DB7.DBD262"]
+
+
+def test_each_block_of_a_source_needs_its_number(read):
+    source = block("a : Int;", '"In"') + block("b : Int;", '"Out"')
+    with pytest.raises(InputError, match='--db "In=NUMBER"'):
+        read(source, db=1)
+    listed = read(source, db_by_name={"in": 1, "Out": 2})
+    assert [tag.address for tag in listed.tags] == ["DB1.DBW0", "DB2.DBW0"]
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (block("a : Int;", "\"X\"\n{ S7_Optimized_Access := 'TRUE' }"), "Optimized block access"),
+        (block("a : Int;", '"X"'), "--db NUMBER"),
+        (block('a : "Motor";'), "line 3: the size of type Motor"),
+        (block('a : Array[0.."N"] of Int;'), "constant"),
+        (block("a : Array[0..999999999] of LReal;"), "64 KiB"),
+        (block('a : "T";', before='TYPE "T"\nSTRUCT t : "T"; END_STRUCT;\nEND_TYPE\n'), "itself"),
+        (block("a : Struct " * 500), "nesting"),
+        (block("a : Int\nb : Int;"), "line 4"),
+        (block("a : Int;")[:-25], "ends inside|expected"),
+        ("Name\tData type\tStart value\na\tReal\t0.0\n", "optimised"),
+        ("a\tReal\t0.0\t0.0\nb\tInt\t4.0\t0\n", "--db NUMBER"),
+        ("Name,Data Type,Logical Address\na,Real,%MW4\n", "line 2.*2 bytes wide"),
+        ("time,temp\n2020-01-01,4\n", "not a tag list"),
+    ],
+)
+def test_what_cannot_be_placed_is_refused(read, text, words):
+    with pytest.raises(InputError, match=words):
+        read(text)
+
+
+@pytest.mark.parametrize("name", ["step7.asc", "step7.sdf", "step7.seq"])
+def test_step_7_symbol_tables_agree(name):
+    listed = read_tags(LISTS / name)
+    outdoor, pump, _ = listed.tags
+    assert (outdoor.name, outdoor.address, outdoor.type) == ("Außentemperatur", "PEW256", "int16")
+    assert (outdoor.unit, outdoor.writable) == ("°C", False)
+    assert (pump.address, pump.type, pump.comment) == ("A4.1", "bool", "Pumpe läuft")
+    assert [each.name for each in listed.skipped] == ["Zyklus"]
+
+
+def test_a_tia_table_reads_alike_as_a_workbook_and_in_german(read, tmp_path):
+    text, book = (LISTS / "tia.csv").read_text(encoding="utf-8"), openpyxl.Workbook()
+    for line in text.splitlines():
+        book.active.append(line.split(";"))
+    book.create_sheet("TagTable Properties").append(["Path", "BelongsToUnit"])
+    book.save(tmp_path / "PLCTags.xlsx")
+    listed = read_tags(LISTS / "tia.csv")
+    german = "Name;Pfad;Datentyp;Logische Adresse;Kommentar;a;b\n" + text.split("\n", 1)[1]
+    assert read_tags(tmp_path / "PLCTags.xlsx") == read(german) == listed
+    assert places(listed)["Einstrahlung"] == ("IW64", "int16")
+    assert [(t.unit, t.scale) for t in listed.tags[:3]] == [
+        ("°C", None),
+        ("°C", 0.1),
+        ("W/m²", None),
+    ]
+
+
+def test_tia_sdf_has_its_comment_after_the_flags():
+    outdoor = read_tags(LISTS / "tia.sdf").tags[0]
+    assert (outdoor.address, outdoor.type, outdoor.comment) == (
+        "MD10",
+        "float32",
+        "Outdoor air, °C",
+    )
+
+
+def test_pasted_rows_keep_their_offsets():
+    listed = read_tags(LISTS / "rows.txt", db=3)
+    assert [tag.address for tag in listed.tags] == ["DB3.DBD0", "DB3.DBX4.1", "DB3.DBW6"]
+    assert [tag.comment for tag in listed.tags] == ["Outdoor air [°C]", "", ""]
+
+
+@pytest.mark.parametrize(
+    ("numbering", "table", "address"),
+    [
+        ("modicon", None, "holding:0"),
+        ("one-based", "input", "input:40000"),
+        ("wire", "holding", "holding:40001"),
+    ],
+)
+def test_a_register_lies_where_the_numbering_says(read, numbering, table, address):
+    listed = read("Address,Name,Type\n40001,a,S16\n", numbering=numbering, table=table)
+    assert places(listed) == {"a": (address, "int16")}
+
+
+def test_a_german_register_table_with_functions_hex_and_steps(read):
+    text = (
+        "Adresse (hex);Bezeichnung;FC;Datentyp;Einheit;Teiler;Zugriff\n"
+        "10;a;04;16 bit signed;°C;10;R\n1A;b;03/06;U16;0,01 bar;;RW\n2;c;1;;;;RW\n3;d;3;U16;;;R\n"
+    )
+    assert [
+        (t.address, t.type, t.scale, t.writable) for t in read(text, numbering="wire").tags
+    ] == [
+        ("input:16", "int16", 0.1, False),
+        ("holding:26", "uint16", 0.01, True),
+        ("coil:2", "bool", None, True),
+        ("holding:3", "uint16", None, False),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("row", "options", "words"),
+    [
+        ("40001,a,int16,1", {}, "--numbering"),
+        ("1,a,int16,1", {"numbering": "wire"}, "line 2.*--table"),
+        ("40001,a,,1", {"numbering": "modicon"}, "--type"),
+        ("40001,a,int16,10", {"numbering": "modicon"}, "--factor"),
+        ("40.001,a,int16,1", {"numbering": "modicon"}, "not one register's address"),
+        ("0,a,int16,1", {"numbering": "one-based", "table": "input"}, "outside the table"),
+    ],
+)
+def test_nothing_about_a_register_is_guessed(read, row, options, words):
+    with pytest.raises(InputError, match=words):
+        read(f"Address,Name,Type,Factor\n{row}\n", **options)
+
+
+@pytest.mark.parametrize(("factor", "scale"), [("divides", 0.1), ("multiplies", 10)])
+def test_a_factor_does_what_the_user_says(read, factor, scale):
+    listed = read("Address,Name,Type,Gain\n40001,a,int16,10\n", numbering="modicon", factor=factor)
+    assert listed.tags[0].scale == scale
