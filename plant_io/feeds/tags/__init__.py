@@ -1,6 +1,7 @@
 """Reads the tag lists that engineers have, and recognises each by its content."""
 
 import os
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Literal
 
@@ -49,12 +50,13 @@ def read_tags(
     The options settle what the list leaves open. Where one is needed, InputError names it.
     """
     given = Given(db, db_by_name or {}, numbering, table, data_type, factor)
-    text = read_text(path, max_bytes=_MAX_BYTES)
+    text = _as_typed(read_text(path, max_bytes=_MAX_BYTES))
     is_table = not (is_db_source(text) or _siemens_tables.is_asc(text))
     cells = read_rows(path, max_bytes=_MAX_BYTES) if is_table else []
     try:
         if is_table:
-            return _from_rows([Row(n, row) for n, row in enumerate(cells, 1) if row], given)
+            rows = [Row(n, [*map(_as_typed, row)]) for n, row in enumerate(cells, 1) if row]
+            return _from_rows(rows, given)
         if is_db_source(text):
             return _listed("DB source", "s7", read_db_source(text, given))
         return _listed("S7 tag table", "s7", _siemens_tables.read_asc(text))
@@ -64,8 +66,15 @@ def read_tags(
         raise InputError(f"{path}: {error}") from None
 
 
+def _as_typed(text: str) -> str:
+    """With whole accented letters and ordinary spaces."""
+    return unicodedata.normalize("NFC", text).replace("\u00a0", " ")
+
+
 def _from_rows(rows: Sequence[Row], given: Given) -> TagList:
     if (found := records(rows)) is not None:
+        if not found:
+            raise InputError("there is a heading but no tag. Check that the file is complete.")
         addresses = [each["address"] for each in found if each["address"]]
         if 2 * sum(map(_s7.is_operand, addresses)) > len(addresses):
             return _listed("S7 tag table", "s7", _siemens_tables.read_operands(found))

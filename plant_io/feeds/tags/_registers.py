@@ -88,14 +88,15 @@ def _unit_in(record: Record) -> tuple[str, float | None]:
 
 def _number(record: Record, given: Given) -> str:
     text = _place(record).lower().replace(" ", "")
+    is_number = _TYPES.get(_type_word(record), "bool") != "bool"
+    if is_number:
+        text = text.removesuffix(".0")  # a spreadsheet's way to write a whole number
     if text.endswith("h") or (record["radix"] and not text.startswith("0x")):
         text = "0x" + text.removesuffix("h")
+    names_a_bit = "." in text
     if record["bit"].isdecimal():
         text += f".{record['bit']}"
-    match = _ADDRESS.fullmatch(text)
-    # 40.001 is a number with a thousands mark, and 12.0 may be a spreadsheet's way to write 12.
-    is_number = _TYPES.get(_type_word(record), "bool") != "bool"
-    if match is None or (is_number and "." in _place(record)):
+    if not _ADDRESS.fullmatch(text) or (is_number and names_a_bit):
         raise InputError(
             f"{_place(record)[:40]!r} is not one register's address. Write it like 40001, 12 or "
             "0x0C, and a bit like 12.3 with the type bool."

@@ -28,7 +28,8 @@ def test_run_waits_for_the_soft_plc_and_then_controls_it(heathelm, plant_file, f
     assert (controller.returncode, plc.returncode) == (0, 0), output
     assert TOKEN not in output
     assert wiring.status == 0
-    assert re.search(r"collector_outlet +[\d.]+ +°C +good", wiring.out)
+    assert re.search(r"collector_outlet +input:\d+ .* [\d.]+ +°C +good", wiring.out)
+    assert "Hint" not in wiring.out
     assert second.refused("in use")
 
 

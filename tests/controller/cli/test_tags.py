@@ -11,7 +11,7 @@ from controller.safety.orders import Mode, OutOfRangeError
 from controller.service import InlinePlanner, Service
 from plant_io.clock import ManualClock
 from plant_io.endpoint import PlcEndpoint
-from plant_io.feeds.tags import ListedTag
+from plant_io.feeds.tags import ListedTag, read_tags
 from tests.plant_io.feeds.test_tags import LISTS
 from tests.plant_io.rig import in_loop
 
@@ -220,3 +220,27 @@ def test_a_partial_list_reaches_shadow_mode_and_no_further(heathelm, imported, p
             await plc.stop()
 
     watch()
+
+
+def test_a_stored_auto_mode_does_not_outlive_the_import(imported, plant, free_port):
+    @in_loop
+    async def start_and_stop(file, mode, modes):
+        clock, data = ManualClock(1.7e9), plant.parent / "data"
+        service = Service(file, clock, mode, planner=InlinePlanner(file), data=data)
+        modes.append(service.status().mode.requested)
+        await service.stop()
+
+    modes, before = [], load(plant)
+    start_and_stop(before, Mode.AUTO, modes)
+    start_and_stop(before, None, modes)
+    start_and_stop(imported(*TIA, "--port", free_port()), None, modes)
+    assert modes == [Mode.AUTO, Mode.AUTO, Mode.SHADOW]
+
+
+def test_offsets_agree_with_the_blocks_that_plc_code_writes(heathelm):
+    heathelm("init", "solar-cooling", "s7.toml", "--protocol", "s7")
+    heathelm("plc-code", "s7.toml", "code")
+    numbers = {"Heathelm_DB100": 100, "Heathelm_DB101": 101}
+    listed = {tag.address for tag in read_tags("code/heathelm.scl", db_by_name=numbers).tags}
+    tags = load("s7.toml").tags.values()
+    assert {tag.address for tag in tags} | {tag.write for tag in tags if tag.write} <= listed
