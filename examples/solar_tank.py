@@ -18,8 +18,8 @@ from plants.model import Array, Model, Resolution
 from plants.settings import Settings, Uncertain
 from plants.signals import Command, Input, Sensor, Signal, Unknown
 
-LAYERS, ELEMENT_LAYER, RETURN_LAYER = 8, 3, 4  # layers count from 0 at the top
-THERMOMETERS = {"tank_top": 0, "tank_middle": ELEMENT_LAYER, "tank_bottom": LAYERS - 1}
+LAYERS, HEATED_LAYERS, RETURN_LAYER = 8, range(4), 4  # layers count from 0 at the top
+THERMOMETERS = {"tank_top": 0, "tank_middle": 3, "tank_bottom": LAYERS - 1}
 DEFAULTS = """\
 [limits]
 hot_water = { signal = "tank_top", min = 45, kind = "comfort", margin = 1, during = "drawing" }
@@ -59,6 +59,8 @@ class Parameters(Settings):
 class Rules(Settings):
     setpoint: float = 55.0
     """°C at the middle of the tank, give or take 1 K"""
+    pump_off: float = 2.0
+    """K by which the collector must lead the bottom of the tank; the pump starts 6 K higher"""
 
 
 def build(p: Parameters, resolution: Resolution) -> Model:
@@ -68,17 +70,15 @@ def build(p: Parameters, resolution: Resolution) -> Model:
     sun = b.measured(Input("irradiance", "Sun on the collector", units.WATT_PER_SQUARE_METRE), 5)
     air = b.measured(Input("temp_air", "Outdoor air", units.CELSIUS, default=10), noise=0.1)
     reserve = b.input(Input("reserve", "Hot water to keep in hand", units.LITRE))
-    bursts = Unknown(
-        "draw", "Taps", units.LITRE_PER_MINUTE, nominal=0, spread=2e-4, low=0, intermittent=True
-    )
-    draw = b.unknown(bursts)
+    taps = "draw", "Hot water at the taps", units.LITRE_PER_MINUTE
+    draw = b.unknown(Unknown(*taps, nominal=0, spread=2e-4, low=0, high=5e-4, intermittent=True))
 
-    tank = StratifiedTank(b, "layer", p.tank, LAYERS, store="tank", softness=0.6)
+    tank = StratifiedTank(b, "layer", p.tank, LAYERS, store="tank", noise=0.1, softness=0.6)
     collector = FlatCollector(b, "plate", p.collector, "collector", sun, air)
     loop = Stream(pump * p.pump_flow * SPECIFIC_HEAT, collector.temp)
     (cooled,) = tank.carry(Passage(loop, enters=RETURN_LAYER, leaves=LAYERS - 1))
     b.power("solar", "Solar heat", cooled.heat_gained(collector.carry(cooled)))
-    tank.heat(element, [ELEMENT_LAYER])
+    tank.heat(element, HEATED_LAYERS)
     b.power("loss", "Heat lost by the tank", tank.lose(p.room_temp))
     b.purchase("electricity", element + pump * p.pump_power)
 
@@ -95,7 +95,7 @@ def build(p: Parameters, resolution: Resolution) -> Model:
 
     for name, layer in THERMOMETERS.items():
         b.output(thermometer(name, model_error=0.2), tank.temps[layer])
-    b.output(thermometer("collector_outlet", model_error=3.0), collector.temp)
+    b.output(thermometer("collector_outlet", model_error=10), collector.temp)
     return b.finish()
 
 
@@ -112,7 +112,7 @@ def inputs(p: Parameters, sky: Sky) -> dict[str, Array]:
 def seasons(p: Parameters) -> tuple[Season, ...]:
     tank = Store("tank", "the tank", 50, replaces=("electricity", 0.8), useful_above=p.mains_temp)
     stores = tank, Store("collector", "the collector", 10)
-    return (Season("year", stores, tracked=(Tracked("tank_top", 3), Tracked("tank_middle", 5))),)
+    return (Season("year", stores, tracked=(Tracked("tank_top", tolerance=3),)),)
 
 
 def usual_draw(p: Parameters, clock: Array) -> Array:
@@ -122,7 +122,8 @@ def usual_draw(p: Parameters, clock: Array) -> Array:
 
 def rules(settings: Rules, now: Situation) -> dict[str, float]:
     seen = now.values
-    pumping = seen["collector_outlet"] - seen["tank_bottom"] > (2 if seen["pump"] > 0 else 8)
+    lead = seen["collector_outlet"] - seen["tank_bottom"]
+    pumping = lead > settings.pump_off + (0 if seen["pump"] > 0 else 6)
     heating = seen["tank_middle"] < settings.setpoint + (1 if seen["element"] > 0 else -1)
     return {"pump": float(pumping), "element": heating * now.parameters.element_power}
 
@@ -139,6 +140,6 @@ FAMILY = Family(
     defaults=DEFAULTS,
     draws=Draws("draw", usual_draw, reserve="reserve"),
     objective="money",
-    tuning={"planner": "nonlinear", "simulated_poll_s": 60, "sample_s": 120, "near_s": 7200},
+    tuning={"planner": "nonlinear", "sample_s": 180, "replan_s": 7200, "large_correction": 5},
     typical_start="03-01",
 )

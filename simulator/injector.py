@@ -10,6 +10,7 @@ from plants.signals import Sensor
 from simulator import faults
 from simulator.faults import Fault
 from simulator.plant import SimulatedPlant
+from simulator.truth import Truth
 
 _Place = tuple[type[Fault], str]
 
@@ -24,7 +25,7 @@ class _Standing:
 class Injector:
     """A signal has one fault of a family at a time: a new one replaces the one before."""
 
-    def __init__(self, truth: SimulatedPlant) -> None:
+    def __init__(self, truth: Truth) -> None:
         self._truth, self._model = truth, truth.model
         self._sensors = {sensor.name: sensor for sensor in truth.model.sensors}
         self._standing: dict[_Place, _Standing] = {}
@@ -39,7 +40,18 @@ class Injector:
     def inject(self, fault: Fault) -> None:
         """Raises InputError, and changes nothing, if the plant cannot have this fault."""
         self._check(fault)
-        truth = self._truth
+        if isinstance(fault, faults.ForcedInput | faults.ActuatorFault):
+            self._force(fault)
+        self._standing[_place(fault)] = _Standing(fault, self._truth.time)
+
+    @property
+    def _simulator(self) -> SimulatedPlant:
+        if not isinstance(self._truth, SimulatedPlant):
+            raise InputError("only heathelm's own simulator can force inputs and actuators.")
+        return self._truth
+
+    def _force(self, fault: Fault) -> None:
+        truth = self._simulator
         match fault:
             case faults.ForcedInput(signal=name, value=value):
                 every = (*self._model.inputs, *self._model.unknowns)
@@ -51,7 +63,6 @@ class Injector:
             case faults.ActuatorFailed(signal=name):
                 command = self._model.command[name]
                 truth.forced_actuators[name] = command.low if command.off is None else command.off
-        self._standing[_place(fault)] = _Standing(fault, truth.time)
 
     def mend(self, fault: Fault | None = None) -> None:
         """End this fault or the one that replaced it; by default, all of them."""
@@ -59,9 +70,9 @@ class Injector:
             if self._standing.pop((family, name), None) is None:
                 continue
             if family is faults.ForcedInput:
-                self._truth.forced_inputs.pop(name, None)
+                self._simulator.forced_inputs.pop(name, None)
             elif family is faults.ActuatorFault:
-                self._truth.forced_actuators.pop(name, None)
+                self._simulator.forced_actuators.pop(name, None)
 
     def expire(self) -> None:
         for standing in tuple(self._standing.values()):

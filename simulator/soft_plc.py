@@ -4,14 +4,17 @@ import math
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Generic, TypeVar
 
 from plant_io.clock import Clock, next_deadline
 from plant_io.config import FieldConfig
 from plant_io.endpoint import PlcEndpoint
 from simulator.faults import CpuFrozen, CpuStop, LinkCut, LocalSwitch, PowerOff
 from simulator.injector import Injector
-from simulator.plant import SimulatedPlant
 from simulator.program import PlcProgram
+from simulator.truth import Truth
+
+_T = TypeVar("_T", bound=Truth)
 
 _LONGEST_STEP_S = 30.0
 """The plant never moves for longer than this without the PLC's interlocks looking at it."""
@@ -31,12 +34,12 @@ class Moment:
     """How far the plant is inside each hard limit."""
 
 
-class SoftPlc:
+class SoftPlc(Generic[_T]):
     """The plant goes by `clock`; the watchdog goes by `monotonic`, as the supervisor's does."""
 
     def __init__(
         self,
-        truth: SimulatedPlant,
+        truth: _T,
         config: FieldConfig,
         clock: Clock,
         scan_s: float = 1.0,

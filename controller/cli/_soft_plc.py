@@ -20,7 +20,7 @@ from controller.studies.scenario import Scenario
 from plant_io.clock import ScaledClock
 from plant_io.errors import InputError
 from simulator.faults import Fault, PowerOff
-from simulator.plant import Checkpoint
+from simulator.plant import Checkpoint, SimulatedPlant
 from simulator.soft_plc import Moment, SoftPlc
 
 _PROGRAM = "from controller.cli._soft_plc import child_main; child_main()"
@@ -43,7 +43,7 @@ class _Query(Enum):
     CHECKPOINT = auto()
 
 
-async def scan_until_stopped(plc: SoftPlc, on_ready: Callable[[], object]) -> None:
+async def scan_until_stopped(plc: SoftPlc[SimulatedPlant], on_ready: Callable[[], object]) -> None:
     """Until SIGINT or SIGTERM."""
     try:
         await plc.start()
@@ -164,7 +164,9 @@ def child_main() -> None:
 
 
 class _Child:
-    def __init__(self, plc: SoftPlc, clock: ScaledClock, parent: Connection) -> None:
+    def __init__(
+        self, plc: SoftPlc[SimulatedPlant], clock: ScaledClock, parent: Connection
+    ) -> None:
         self._plc, self._clock, self._parent = plc, clock, parent
         self._trace: deque[Moment] = deque(maxlen=_LONGEST_TRACE)
 

@@ -1,0 +1,1 @@
+"""The example solar tank, controlled with EnergyPlus as its true plant."""

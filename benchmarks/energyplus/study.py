@@ -1,0 +1,162 @@
+"""A thermostat and the controller, each on the same EnergyPlus plant, weather and draws."""
+
+import asyncio
+import csv
+import socket
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.energyplus.truth import STEP_S, EnergyPlusTank
+from controller.forecasting.tariffs import Costing
+from controller.plantfile import PlantFile, build_plant
+from controller.safety.orders import Mode
+from controller.service import InlinePlanner, Service
+from controller.studies.forecasts import simulated_forecaster
+from plant_io.clock import ManualClock
+from plant_io.feeds.draws import DrawProfile
+from plant_io.feeds.weather import Weather
+from plants.units import JOULES_PER_KWH
+from simulator.program import PlcProgram
+from simulator.soft_plc import SoftPlc
+
+_SETPOINTS = 38.0, 70.0
+_NEGLIGIBLE_KWH = 1e-3
+
+
+@dataclass(frozen=True)
+class Span:
+    epw: Path
+    weather: Weather
+    draws: DrawProfile
+    start: float
+    days: float
+    seed: int = 0
+
+    @property
+    def steps(self) -> int:
+        return round(self.days * 86400 / STEP_S)
+
+    def tank(self, file: PlantFile) -> EnergyPlusTank:
+        plant = build_plant(file)
+        return EnergyPlusTank(plant, self.epw, self.draws, self.start, self.days, self.seed)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """By EnergyPlus's own accounts. Energy is in kWh."""
+
+    bill: float
+    electricity: float
+    solar: float
+    load: float
+    shortfall: float
+    heat_gained: float
+    prices: tuple[float, float]
+    """The tariff's lowest and highest."""
+
+    @classmethod
+    def of(cls, tank: EnergyPlusTank, file: PlantFile) -> "Outcome":
+        def kwh(name: str) -> np.ndarray:
+            return np.array([getattr(m, name) for m in tank.minutes]) * STEP_S / JOULES_PER_KWH
+
+        middles = [minute.start + STEP_S / 2 for minute in tank.minutes]
+        prices = Costing(file).weights(middles, "money")["electricity"]
+        return cls(
+            float(prices @ kwh("electricity")),
+            *(float(kwh(name).sum()) for name in ("electricity", "solar", "load", "shortfall")),
+            tank.heat_gained / JOULES_PER_KWH,
+            (float(prices.min()), float(prices.max())),
+        )
+
+    def saving_on(self, other: "Outcome") -> float:
+        """A share. Heat left in the tank counts at whichever price makes it smaller."""
+        return min(
+            1 - (self.bill - price * self.heat_gained) / (other.bill - price * other.heat_gained)
+            for price in self.prices
+        )
+
+
+def write_log(file: PlantFile, span: Span, path: Path) -> None:
+    """What a PLC would log under the plant's own rules: sensors and commands, each minute."""
+    with span.tank(file) as tank, path.open("w", newline="", encoding="utf-8") as stream:
+        signals = (*tank.model.sensors, *tank.model.commands)
+        writer = csv.writer(stream)
+        writer.writerow(["time", *(signal.name for signal in signals)])
+        for values in _under_rules(tank, span):
+            shown = (f"{signal.unit.from_si(values[signal.name]):.2f}" for signal in signals)
+            writer.writerow([datetime.fromtimestamp(tank.time, UTC).isoformat(), *shown])
+
+
+def thermostat(file: PlantFile, span: Span, setpoint: float) -> Outcome:
+    file = file.model_copy(update={"rules": file.rules | {"setpoint": setpoint}})
+    with span.tank(file) as tank:
+        for _ in _under_rules(tank, span):
+            pass
+        return Outcome.of(tank, file)
+
+
+def search_setpoints(
+    file: PlantFile, span: Span, shortfall: float, step: float
+) -> tuple[float, dict[float, Outcome]]:
+    """The highest setpoint that leaves the taps shorter than `shortfall` kWh, and all those tried.
+
+    It is up to `step` K below the one that would be just as comfortable, and so cheaper.
+    """
+    (cold, warm), tried = _SETPOINTS, {}
+    while warm - cold > step:
+        middle = (cold + warm) / 2
+        tried[middle] = thermostat(file, span, middle)
+        if tried[middle].shortfall > max(shortfall, _NEGLIGIBLE_KWH):
+            cold = middle
+        else:
+            warm = middle
+    if cold not in tried:
+        tried[cold] = thermostat(file, span, cold)
+    return cold, tried
+
+
+def _under_rules(tank: EnergyPlusTank, span: Span) -> Iterator[dict[str, float]]:
+    """The soft PLC's program with no supervisor. Yields each minute's readings and commands."""
+    program = PlcProgram(tank.plant)
+    for _ in range(span.steps):
+        values = tank.measure()
+        commands = program.scan(values, None, tank.time)
+        yield values | commands
+        tank.advance(commands, STEP_S)
+
+
+def controlled(file: PlantFile, span: Span) -> tuple[Outcome, float]:
+    """The service over Modbus. Also gives the share of minutes in which the PLC followed a plan."""
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        address = {"host": "127.0.0.1", "port": probe.getsockname()[1]}
+    plc = file.connection["plc"].model_copy(update=address)
+    file = file.model_copy(update={"connection": {"plc": plc}})
+    with span.tank(file) as tank:
+        planned = asyncio.run(_in_lock_step(file, span, tank))
+        return Outcome.of(tank, file), planned / span.steps
+
+
+async def _in_lock_step(file: PlantFile, span: Span, tank: EnergyPlusTank) -> int:
+    """The plant moves a minute for each poll. The handshake counts a second, as in the field."""
+    clock, bus_s, planned = ManualClock(span.start), 0.0, 0
+    plc = SoftPlc(tank, file, clock, monotonic=lambda: bus_s)
+    forecaster = simulated_forecaster(file, build_plant(file), span.weather, "realistic", span.seed)
+    service = Service(file, clock, Mode.AUTO, lambda: bus_s, InlinePlanner(file), forecaster)
+    try:
+        await plc.start()
+        await service.start()
+        for _ in range(span.steps):
+            decision = await service.cycle()
+            for later_s in (1.0, STEP_S - 1.0):
+                clock.advance(later_s)
+                await plc.scan()
+            bus_s += 1
+            planned += plc.supervised and decision.mode is Mode.AUTO
+    finally:
+        await service.stop()
+        await plc.stop()
+    return planned
