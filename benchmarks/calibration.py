@@ -89,7 +89,7 @@ def _row(name: str, seeds: range, verbose: bool) -> str:
     adopted = [f.covered for f in findings if f.estimate.adopted]
     cells = (
         name,
-        f"{DAYS[name]} × {len(seeds)}",
+        f"{DAYS[name]}, {len(seeds)}",
         f"{len(sure)} of {len(findings)}",
         f"{sum(error <= 0.05 for error in sure)}",
         f"{100 * np.median(sure):.1f} %, {100 * max(sure):.1f} %" if sure else "-",
@@ -105,10 +105,12 @@ def main() -> None:
     parser.add_argument("plants", nargs="*", default=list(DAYS))
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--first-seed", type=int, default=11)
-    parser.add_argument("--verbose", action="store_true", help="each parameter, in % off the truth")
+    parser.add_argument(
+        "--verbose", action="store_true", help="each parameter, in %% off the truth"
+    )
     given = parser.parse_args()
     print(
-        "| Plant | Days × logs | Identified | Within 5 % | Median, worst error "
+        "| Plant | Days, logs | Identified | Within 5 % | Median, worst error "
         "| Intervals that hold | Held-out error fell | CPU a fit |"
     )
     print("|---" * 8 + "|")

@@ -31,7 +31,7 @@ _CAUCHY = 4.0
 _CORRELATED = 0.6
 _SPANS = 12
 """Residuals may be correlated over this share of the record, inverted."""
-_LONGEST_MOVE, _SETTLED, _MOST_ITERATIONS = 0.7, 2e-3, 25
+_LONGEST_MOVE, _SETTLED, _MOST_ITERATIONS = 0.7, 3e-3, 20
 
 
 @dataclass(frozen=True)
@@ -44,6 +44,8 @@ class Parameter:
     size: float | None = None
     """What its errors are judged against, if not its own value. Give it for one near zero."""
     description: str = ""
+    nuisance: bool = False
+    """It is fitted only so that the others come out right, and is not reported."""
 
     @property
     def _relative(self) -> bool:
@@ -134,10 +136,15 @@ class Solution:
     def values(self) -> dict[str, float]:
         return _values(self.parameters, self.moves)
 
-    def corrected(self, bias: Array, doubt: Array) -> "Solution":
-        """Less a known bias, which is itself uncertain by the standard deviations `doubt`."""
-        covariance, alone = self.covariance + np.diag(doubt**2), self.alone + doubt**2
-        return replace(self, moves=self.moves - bias, covariance=covariance, alone=alone)
+    def without_nuisance(self) -> "Solution":
+        kept = [i for i, parameter in enumerate(self.parameters) if not parameter.nuisance]
+        return replace(
+            self,
+            parameters=tuple(self.parameters[i] for i in kept),
+            moves=self.moves[kept],
+            covariance=self.covariance[np.ix_(kept, kept)],
+            alone=self.alone[kept],
+        )
 
 
 def fit(residuals: Residuals, parameters: Sequence[Parameter]) -> Fit:
@@ -169,7 +176,7 @@ def solve(linearised: Linearisation, parameters: Sequence[Parameter]) -> Solutio
     for _ in range(_MOST_ITERATIONS):
         step = here.step()
         spread = np.sqrt(here.covariance().diagonal())
-        if settled := bool(np.all(reach * np.abs(step) <= np.maximum(_SETTLED, 0.2 * spread))):
+        if settled := bool(np.all(reach * np.abs(step) <= np.maximum(_SETTLED, 0.3 * spread))):
             break
         if step @ here.information @ last < 0:  # it turns back
             reach *= 0.6
@@ -189,6 +196,7 @@ def solve(linearised: Linearisation, parameters: Sequence[Parameter]) -> Solutio
 def judge(solution: Solution) -> Fit:
     # Bartlett's window over 1/n of a record has about 1.5 n degrees of freedom.
     quantile = float(stats.t.ppf(0.975, 1.5 * _SPANS))
+    solution = solution.without_nuisance()
     spread = np.sqrt(solution.covariance.diagonal())
     widths, alone = quantile * spread, quantile * np.sqrt(solution.alone)
     useful = (widths <= _USEFUL_WITHIN) & (np.abs(solution.moves) > widths)

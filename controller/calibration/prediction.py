@@ -6,7 +6,7 @@ carry no weight. Derivatives hold the filter's gains fixed (Ljung 1999, on predi
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import casadi as ca
 import numpy as np
@@ -22,6 +22,12 @@ _PATIENCE = 3
 _START_SPREAD = 5.0
 """K by which each body may differ from the rest of its store after a gap."""
 _STAGES = 3
+_NUDGE = 1e-7
+_BURST = 0.01
+"""Of its spread, above which an intermittent unknown is bursting."""
+
+Effects = tuple[Array, Array]
+"""Derivatives of each sample's states and readings, by each cause along the last axis."""
 
 
 @dataclass(frozen=True)
@@ -32,7 +38,7 @@ class Pass:
     """States and unknowns before each sample's readings."""
     corrected: Array
     errors: Array
-    """Whitened; NaN where a reading was missing, rejected, or part of a warm-up."""
+    """Whitened; NaN where a reading was missing, or rejected, and in warm-ups and bursts."""
     rejected: Array
 
 
@@ -65,22 +71,28 @@ class Predictor:
         self._model, self._samples, self._gate = model, samples, gate
         self._filter = _Filter(model, stores)
         self._substeps = substeps(model, samples)
+        self._bursts = len(model.states) + np.flatnonzero([u.intermittent for u in model.unknowns])
         self._jacobians: list[Array | None] = []
         self._updates: list[tuple[Array, Array, Array, Array, Array] | None] = []
         self.run = self._run()
 
-    def slopes(self, others: Sequence[Model]) -> Array:
-        """By how much each error would differ under each of these slightly different models."""
-        moved, read = self._one_step(self._model)
-        pairs = [self._one_step(other) for other in others]
-        pushes = np.stack([other - moved for other, _ in pairs], axis=-1)
-        shifts = np.stack([other - read for _, other in pairs], axis=-1)
+    def effects_of_models(self, others: Sequence[Model], steps: Sequence[float]) -> Effects:
+        """Each of `others` has one parameter changed by its small step."""
+        return self._differences([self._one_step(other, self._samples) for other in others], steps)
+
+    def effects_of_inputs(self, columns: Sequence[int]) -> Effects:
+        s, nudges = self._samples, _NUDGE * np.eye(self._samples.d.shape[1])[list(columns)]
+        others = (replace(s, d=s.d + nudge, d_mean=s.d_mean + nudge) for nudge in nudges)
+        pairs = [self._one_step(self._model, other) for other in others]
+        return self._differences(pairs, [_NUDGE] * len(pairs))
+
+    def slopes(self, pushes: Array, shifts: Array) -> Array:
+        """The derivatives of the errors, from the effects that each cause has in one sample."""
         count = len(self._model.states)
-        bursts = count + np.flatnonzero([u.intermittent for u in self._model.unknowns])
         slopes = np.zeros_like(shifts)
-        change = np.zeros((self.run.corrected.shape[1], len(others)))
+        change = np.zeros((self.run.corrected.shape[1], pushes.shape[-1]))
         for k, (jacobian, update) in enumerate(zip(self._jacobians, self._updates, strict=True)):
-            change[bursts] = 0
+            change[self._bursts] = 0
             if jacobian is None:
                 change[:] = 0
             else:
@@ -98,6 +110,10 @@ class Predictor:
         predicted, corrected = (np.zeros((len(s), ekf.mean.size)) for _ in range(2))
         errors, rejected = np.full(s.readings.shape, np.nan), np.zeros(s.readings.shape, bool)
         doubted, age = np.zeros(len(ekf.sensors), dtype=int), 0
+        bursts = self._bursts
+        rests = np.array(
+            [u.nominal + _BURST * u.spread for u in ekf.model.unknowns if u.intermittent]
+        )
         for k, duration_s in enumerate(s.durations.tolist()):
             if duration_s:
                 ekf.advance(s.u_mean[k], s.d_mean[k], duration_s, s.readings[k])
@@ -110,14 +126,26 @@ class Predictor:
             used = ekf.measure(s.readings[k], s.u[k], s.d[k], gates).used
             self._updates.append((used, *ekf.update) if used.any() else None)
             corrected[k], rejected[k] = ekf.mean, np.isfinite(s.readings[k]) & ~used
-            doubted = (doubted + 1) * rejected[k]
-            if age >= WARM_UP and used.any():
+            if used.any():
                 errors[k, used] = ekf.update[2] @ ekf.update[3]
+            # A reading that was believed in the end keeps its count until the filter has met it.
+            far = np.abs(errors[k]) > self._gate
+            doubted = (doubted + 1) * (rejected[k] | (far & (doubted > 0)))
+            if age < WARM_UP or (ekf.mean[bursts] > rests).any():
+                errors[k] = np.nan
         return Pass(predicted, corrected, errors, rejected)
 
-    def _one_step(self, model: Model) -> tuple[Array, Array]:
+    def _differences(self, pairs: Sequence[tuple[Array, Array]], steps: Sequence[float]) -> Effects:
+        base = self._one_step(self._model, self._samples)
+        pushes, shifts = (
+            (np.stack([pair[part] for pair in pairs], axis=-1) - base[part][..., None]) / steps
+            for part in range(2)
+        )
+        return pushes, shifts
+
+    def _one_step(self, model: Model, s: Samples) -> tuple[Array, Array]:
         """The states after each sample and what the sensors read, from where the filter was."""
-        s, run, count = self._samples, self.run, len(model.states)
+        run, count = self.run, len(model.states)
         before = np.roll(run.corrected[:, :count], 1, axis=0)
         d_mean, d = (with_unknowns(model, d, run.predicted) for d in (s.d_mean, s.d))
         moved = each_row(stepper(model, self._substeps), before, s.u_mean, d_mean, s.durations)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from controller.calibration.estimation import Parameter, Solution, Values, judge, solve
+from controller.calibration.habits import SLOW_S, Habits
 from controller.calibration.outcome import Calibration, Trace
 from controller.calibration.parameters import with_values
 from controller.calibration.prediction import (
@@ -21,14 +22,15 @@ from controller.calibration.prediction import (
 from controller.calibration.samples import Record, Samples, sampled
 from controller.tuning import Tuning
 from plant_io.errors import InputError
-from plants.discrete import Buffered
+from plants.discrete import Buffered, fastest_rate
 from plants.model import Array, Model, Resolution
 from plants.plant import Plant
 from plants.signals import Sensor, Signal
 from plants.units import KILOWATT
 
-_SLOW_S = 7 * 86400.0
-"""An unknown that remembers this long stands for an error in the parameters."""
+_SAMPLE_S = 60.0
+_PROCESS_NOISE = 0.3
+"""Of what the controller's filter allows for, which includes errors in the parameters."""
 _HORIZON_S = 6 * 3600.0
 _METER_ERROR = 0.05
 """Of its swing, for a power meter that the filter does not use."""
@@ -46,8 +48,11 @@ def calibrate(
     problem = _Problem(plant, tuning, record, parameters, progress)
     samples = problem.samples
     fitted = samples.first(min(round(len(samples) * (1 - held_out)), len(samples) - 1))
-    fit = judge(problem.solved(fitted))
-    sensors, (before, _), (after, run) = problem.sensors, *map(problem.forecast, ({}, fit.values))
+    solution = problem.solved(fitted)
+    fit, sensors = judge(solution), problem.sensors
+    # Both get the fitted habits, so that only the parameters differ.
+    before, _ = problem.forecast(solution.values | {p.name: p.value for p in parameters})
+    after, run = problem.forecast(solution.values | fit.values)
     measured = np.where(run.rejected, np.nan, samples.readings)
     traces = tuple(
         Trace(
@@ -94,16 +99,21 @@ class _Problem:
         self._parameters = parameters
         self._stores = {store.name: store.initial for store in plant.seasons[0].stores}
         self._latched = all(name in record.series for name in plant.model().latches)
+        self._habits = Habits(plant.model(), plant.timezone)
         self.sensors = _logged_sensors(plant.model(), record)
         names = [sensor.name for sensor in self.sensors]
-        self.samples = sampled(record, self._model({}), names, tuning.sample_s)
+        # A mean over a sample stands for a switching command only if no state keeps up with it.
+        quick = fastest_rate(plant.model()) * tuning.sample_s > 1
+        sample_s = min(_SAMPLE_S, tuning.sample_s) if quick else tuning.sample_s
+        self.samples = sampled(record, self._model({}), names, sample_s)
 
     def solved(self, samples: Samples) -> Solution:
-        return solve(lambda values: self._linearised(values, samples), self._parameters)
+        every = [*self._parameters, *self._habits.parameters]
+        return solve(lambda values: self._linearised(values, samples), every)
 
     def forecast(self, values: Values) -> tuple[Array, Pass]:
         """What the sensors would read, were the filter heard only now and then."""
-        model, s = self._model(values), self.samples
+        model, s = self._model(values), self._habits.filled(self.samples, values)
         run, count = self._predictor(model, s).run, len(model.states)
         step = Buffered(stepper(model, substeps(model, s)))
         d_mean = with_unknowns(model, s.d_mean, run.corrected)
@@ -124,8 +134,14 @@ class _Problem:
     def _linearised(self, values: Values, samples: Samples) -> tuple[Array, Array]:
         steps = {p.name: p.nudge(values[p.name]) for p in self._parameters}
         others = [self._model({**values, n: values[n] + step}) for n, step in steps.items()]
-        predictor = self._predictor(self._model(values), samples)
-        return predictor.run.errors, predictor.slopes(others) / list(steps.values())
+        predictor = self._predictor(self._model(values), self._habits.filled(samples, values))
+        effects = [predictor.effects_of_models(others, list(steps.values()))]
+        if self._habits.columns:
+            pushes, shifts = predictor.effects_of_inputs(self._habits.columns)
+            spread = self._habits.by_parameter
+            effects.append((spread(samples, pushes), spread(samples, shifts)))
+        joined = (np.concatenate(part, axis=-1) for part in zip(*effects, strict=True))
+        return predictor.run.errors, predictor.slopes(*joined)
 
     def _predictor(self, model: Model, samples: Samples) -> Predictor:
         self._progress()
@@ -138,9 +154,12 @@ class _Problem:
                 "and that the plant file is this plant's."
             ) from None
 
-    def _model(self, values: Values, resolution: Resolution = Resolution.COARSE) -> Model:
+    def _model(self, values: Values) -> Model:
         """With slow unknowns held, and only the logged sensors in the filter's use."""
-        model = self._plant.family.build(with_values(self._plant.parameters, values), resolution)
+        own = {p.name: values.get(p.name, p.value) for p in self._parameters}
+        model = self._plant.family.build(
+            with_values(self._plant.parameters, own), Resolution.COARSE
+        )
         logged = {sensor.name: sensor for sensor in self.sensors}
 
         def output(signal: Signal) -> Signal:
@@ -148,11 +167,13 @@ class _Problem:
             return logged.get(signal.name, unused)
 
         unknowns = tuple(
-            replace(u, spread=u.spread * 1e-5) if u.memory_s >= _SLOW_S else u
+            replace(u, spread=u.spread * 1e-5) if u.memory_s >= SLOW_S else u
             for u in model.unknowns
         )
-        model = replace(model, outputs=tuple(map(output, model.outputs)), unknowns=unknowns)
-        return model if self._latched else model.averaged()
+        states = tuple(replace(s, noise=s.noise * _PROCESS_NOISE) for s in model.states)
+        outputs = tuple(map(output, model.outputs))
+        model = replace(model, states=states, outputs=outputs, unknowns=unknowns)
+        return self._habits.added_to(model if self._latched else model.averaged())
 
 
 def _logged_sensors(model: Model, record: Record) -> list[Sensor]:
