@@ -42,9 +42,7 @@ def _run(options: argparse.Namespace) -> None:
     with TemporaryDirectory() as folder:
         file = calibrated(span, options.log_days, Path(folder))
     ours, planned = controlled(file, span)
-    print(
-        f"\n| | Bill ({file.currency}) | Bought | Solar | Load | Left in tank | Shortfall | Saving |"
-    )
+    print("\n| | Bill | Bought | Solar | Load | Left in tank | Shortfall | Saving |")
     print("|---" * 8 + "|")
     print(_row("heathelm", ours), "|", flush=True)
     best, tried = search_setpoints(file, span, ours.shortfall, _SETPOINT_STEP)
