@@ -77,6 +77,39 @@ PriceColumn = Annotated[
 PriceUnit = Annotated[
     str | None, Option(metavar="UNIT", help="Such as EUR/MWh, if the price file states none.")
 ]
+_TABLES = "What a table leaves unsaid"
+Timezone = Annotated[
+    str | None,
+    Option(
+        metavar="ZONE",
+        help="Of stamps that state none, such as Europe/Vienna or UTC+1.",
+        rich_help_panel=_TABLES,
+    ),
+]
+DateOrder = Annotated[
+    Literal["day-first", "month-first"] | None,
+    Option(help="Of dates such as 01/02/2024.", rich_help_panel=_TABLES),
+]
+ColumnMap = Annotated[
+    str | None,
+    Option(
+        metavar="MAP",
+        help='Names a log\'s columns, counted from 1: "1=time,3=tank_top (°C)".',
+        rich_help_panel=_TABLES,
+    ),
+]
+FirstTime = Annotated[
+    str | None,
+    Option(metavar="TIME", help="Of a log without time stamps.", rich_help_panel=_TABLES),
+]
+RowStep = Annotated[
+    float | None,
+    Option(metavar="SECONDS", help="Between rows without time stamps.", rich_help_panel=_TABLES),
+]
+DecimalMark = Annotated[
+    Literal["point", "comma"] | None,
+    Option(help="In a log whose numbers all look like 1,024.", rich_help_panel=_TABLES),
+]
 Objective = Annotated[
     str | None,
     Option(

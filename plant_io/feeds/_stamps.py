@@ -3,25 +3,43 @@
 import re
 from dataclasses import dataclass
 from datetime import date
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from plant_io.errors import InputError
-from plant_io.feeds._table import Column, Floats, parse_number
+from plant_io.feeds._table import (
+    Codes,
+    Column,
+    Floats,
+    decimal_vote,
+    parse_number,
+    read_numbers,
+    words,
+)
+from plant_io.feeds.site import checked_zone
 
 DAY = 86400.0
 HOUR = 3600.0
 _EPOCH = date(1970, 1, 1).toordinal()
 _SPREADSHEET_EPOCH = date(1899, 12, 30).toordinal()
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_ZONE = r"\s*(?P<zone>z|utc|gmt|(?:utc|gmt)?[-+]\d\d?(?::?\d\d)?)?"
-_SPELLED = re.compile(
-    r"(?P<date>.+?)[t_,\s]+(?P<h>\d\d?):(?P<m>\d\d)(?::(?P<s>\d\d(?:[.,]\d+)?))?"
-    r"\s*(?P<half>[ap]m)?" + _ZONE
+_OTHER_MONTHS = {"mär": 3, "mrz": 3, "mai": 5, "okt": 10, "dez": 12}
+_MONTH_NUMBERS = {name: number for number, name in enumerate(_MONTHS, 1)} | _OTHER_MONTHS
+_NAMED_OFFSETS = {"cet": 1, "mez": 1, "cest": 2, "mesz": 2, "eet": 2, "eest": 3}
+_ZONE = rf"\s*(?P<zone>z|utc|gmt|{'|'.join(_NAMED_OFFSETS)}|(?:utc|gmt)?[-+]\d\d?(?::?\d\d)?)?"
+_SPELLED_TIME = re.compile(
+    r"[t_,\s-]*(?P<h>\d\d?):(?P<m>\d\d)(?::(?P<s>\d\d(?:[.,]\d+)?))?"
+    r"\s*(?:(?P<half>[ap])\.?m\.?|uhr)?" + _ZONE
 )
-_COMPACT = re.compile(r"(?P<date>\d{8})[t:_ ]?(?P<h>\d\d)(?P<m>\d\d)(?P<s>\d\d)?(?P<half>)" + _ZONE)
+_COMPACT_TIME = re.compile(r"[t:_ -]?(?P<h>\d\d)(?P<m>\d\d)(?P<s>\d\d)?(?P<half>)" + _ZONE)
+_COMPACT = re.compile(r"\d{8}" + _COMPACT_TIME.pattern)
+_NAMED_ZONES = dict.fromkeys(("cet", "cest", "mez", "mesz"), "Europe/Berlin")
+_NAMED_ZONES |= {"eet": "Europe/Helsinki", "eest": "Europe/Helsinki", "utc": "UTC", "gmt": "UTC"}
 _ADVICE = "which is not a date and time. Write it like 2024-06-30 14:05."
+
+DateOrder = Literal["day-first", "month-first"]
 
 
 @dataclass(frozen=True)
@@ -54,46 +72,98 @@ def joined(day: Column, time: Column) -> Column:
     return Column("the time", cells, day.lines)
 
 
-def parse_stamps(column: Column) -> Stamps:
+def parse_stamps(column: Column, order: DateOrder | None = None) -> Stamps:
     """Read ISO, compact, day-first, month-first, spreadsheet and Unix time stamps."""
-    if not _COMPACT.fullmatch(column.cells[0]) or len(column.cells[0]) == 13:
-        first = parse_number(column.cells[0])
-        if first is not None and (1e4 < first < 1e5 or 1e8 < first < 1e13):
-            return _counted(column, first)
-    dates: list[str] = []
-    seconds, offsets = np.zeros(len(column.cells)), np.full(len(column.cells), np.nan)
-    for index, cell in enumerate(map(str.lower, column.cells)):
-        match = _COMPACT.fullmatch(cell[:64]) or _SPELLED.fullmatch(cell[:64])
-        dates.append(match["date"] if match else cell)  # spreadsheets drop a time of 00:00
-        if match:
-            seconds[index] = _time_of_day(match)
-            offsets[index] = _utc_offset(match["zone"])
-    if np.isnan(seconds).any():
-        raise column.fault(int(np.isnan(seconds).argmax()), _ADVICE)
-    days = _days(dates, column)
-    unzoned = np.isnan(offsets)
-    if unzoned.any() and not unzoned.all():
+    reader = StampReader()
+    reader.add(column.cells)
+    stamps = reader.stamps(column.name, order)
+    if (wrong := np.isnan(stamps.seconds)).any():
+        raise column.fault(int(wrong.argmax()), _ADVICE)
+    if stamps.utc_offsets is not None and (unzoned := np.isnan(stamps.utc_offsets)).any():
         raise column.fault(int(unzoned.argmax()), "without the UTC offset of other rows. Add it.")
-    return Stamps(days, seconds, None if unzoned.all() else offsets)
+    return stamps
 
 
-def _counted(column: Column, first: float) -> Stamps:
-    values = column.numbers()
+def is_stamp(cell: str) -> bool:
+    """Whether a cell spells a date, with or without a time. Bare numbers do not count."""
+    if not 6 <= len(cell) <= 64 or (parse_number(cell) is not None and len(cell) not in (12, 14)):
+        return False
+    reader = StampReader()
+    reader.add([cell])
+    return not reader.is_counted and not np.isnan(reader.stamps("dd/mm", None).seconds[0])
+
+
+def is_time_of_day(cell: str) -> bool:
+    return bool(_SPELLED_TIME.fullmatch(cell[:64].lower()))
+
+
+class StampReader:
+    """Takes cells block by block, and parses each distinct date and time of day only once."""
+
+    def __init__(self) -> None:
+        self._dates, self._times = Codes(), Codes()
+        self._counts: list[Floats] = []
+        self._first: float | None = None  # the first value, if the stamps are plain numbers
+        self._compact: bool | None = None
+
+    @property
+    def is_counted(self) -> bool:
+        return self._first is not None
+
+    def add(self, cells: list[str]) -> None:
+        if self._compact is None:
+            self._learn(cells[0])
+        if self.is_counted:
+            self._counts.append(read_numbers(cells, decimal_vote(cells) or ".")[0])
+            return
+        if self._compact:
+            cuts = [8] * len(cells)
+        else:  # spreadsheets drop a time of 00:00
+            cuts = [at - 2 if (at := cell.find(":")) > 2 else len(cell) for cell in cells]
+        self._dates.add([cell[:cut] for cell, cut in zip(cells, cuts, strict=True)])
+        self._times.add([cell[cut:] for cell, cut in zip(cells, cuts, strict=True)])
+
+    def stamps(self, heading: str, order: DateOrder | None) -> Stamps:
+        """With NaN seconds for a cell that is no stamp, and a NaN offset for one that has none."""
+        if self._first is not None:
+            return _counted(np.concatenate(self._counts), self._first)
+        pattern = _COMPACT_TIME if self._compact else _SPELLED_TIME
+        times = np.array([_time_and_offset(text, pattern) for text in self._times.distinct])
+        days = _days([text[:64].lower() for text in self._dates.distinct], heading, order)
+        days, codes = days[self._dates.codes()], self._times.codes()
+        seconds = np.where(np.isnan(days), np.nan, times[codes, 0])
+        offsets = None if np.isnan(times[:, 1]).all() else times[codes, 1]
+        return Stamps(np.nan_to_num(days).astype(np.int64), seconds, offsets)
+
+    def _learn(self, cell: str) -> None:
+        milliseconds = len(cell) == 13 and cell.isdigit()
+        self._compact = bool(_COMPACT.fullmatch(cell[:64].lower())) and not milliseconds
+        first = None if self._compact else parse_number(cell)
+        if first is not None and (1e4 < first < 1e5 or 1e8 < first < 1e13):
+            self._first = first
+
+
+def _counted(values: Floats, first: float) -> Stamps:
     if first < 1e5:
         clock, offsets = np.round((values + _SPREADSHEET_EPOCH - _EPOCH) * DAY), None
     else:
         clock, offsets = values / (1000 if first > 1e11 else 1), np.zeros(len(values))
-    wrong = ~(np.abs(clock) < 7e9)
-    if wrong.any():
-        raise column.fault(int(wrong.argmax()), _ADVICE)
-    return Stamps((clock // DAY).astype(np.int64), clock % DAY, offsets)
+    clock = np.where(np.abs(clock) < 7e9, clock, np.nan)
+    return Stamps(np.nan_to_num(clock // DAY).astype(np.int64), clock % DAY, offsets)
+
+
+def _time_and_offset(text: str, pattern: re.Pattern[str]) -> tuple[float, float]:
+    match = pattern.fullmatch(text[:64].strip().lower())
+    if not match:
+        return float("nan") if text.strip() else 0.0, float("nan")
+    return _time_of_day(match), _utc_offset(match["zone"])
 
 
 def _time_of_day(match: re.Match[str]) -> float:
     hour, minute = int(match["h"]), int(match["m"])
     second = float((match["s"] or "0").replace(",", "."))
     if match["half"]:
-        hour = hour % 12 + (12 if match["half"] == "pm" else 0)
+        hour = hour % 12 + (12 if match["half"] == "p" else 0)
     total = hour * HOUR + minute * 60 + second
     return total if minute < 60 and second <= 60 and total <= DAY else float("nan")
 
@@ -103,46 +173,49 @@ def _utc_offset(zone: str | None) -> float:
         return float("nan")
     match = re.search(r"([-+])(\d\d??):?(\d\d)?$", zone)
     if not match:
-        return 0.0
+        return _NAMED_OFFSETS.get(zone, 0) * HOUR
     return (-1 if match[1] == "-" else 1) * (int(match[2]) * HOUR + int(match[3] or 0) * 60)
 
 
-def _days(dates: list[str], column: Column) -> NDArray[np.int64]:
+def _days(dates: list[str], heading: str, order: DateOrder | None) -> Floats:
     """Of the day-first and the month-first reading, the one that the dates bear out."""
-    distinct = list(dict.fromkeys(dates))
-    readings = [[_day(text, day_first) for text in distinct] for day_first in (True, False)]
-    best = min(readings, key=lambda reading: reading.count(None))
-    if None in best:
-        raise column.fault(dates.index(distinct[best.index(None)]), _ADVICE)
-    if readings[0] != readings[1] and not any(None in reading for reading in readings):
-        best = readings[0 if _is_day_first(distinct[0], readings, column.name) else 1]
-    lookup = dict(zip(distinct, best, strict=True))
-    return np.array([lookup[text] for text in dates], dtype=np.int64)
+    by_day, by_month = (
+        np.array([_day(text, day_first) for text in dates], dtype=float)
+        for day_first in (True, False)
+    )
+    if order:
+        return by_day if order == "day-first" else by_month
+    faults = np.isnan(by_day).sum(), np.isnan(by_month).sum()
+    if faults[0] != faults[1] or np.array_equal(by_day, by_month, equal_nan=True):
+        return by_day if faults[0] <= faults[1] else by_month
+    example = dates[int(np.argmax(~np.isnan(by_day) & (by_day != by_month)))].strip()
+    return by_day if _is_day_first(example, (by_day, by_month), heading) else by_month
 
 
-def _is_day_first(example: str, readings: list[list[int | None]], heading: str) -> bool:
-    if hint := re.search(r"(dd)\Wmm|mm\Wdd", heading.lower()):
+def _is_day_first(example: str, readings: tuple[Floats, Floats], heading: str) -> bool:
+    if hint := re.search(r"(dd|tt)\Wmm|mm\Wdd", heading.lower()):
         return bool(hint[1])
-    runs = [int((np.abs(np.diff(np.array(days, dtype=int))) == 1).sum()) for days in readings]
+    runs = [int((np.abs(np.diff(days)) == 1).sum()) for days in readings]
     if runs[0] != runs[1]:
         return runs[0] > runs[1]
     if "." in example:  # nobody writes the month first with points
         return True
     raise InputError(
-        f"the date {example!r} could be day first or month first. Write the dates like "
-        "2024-06-30, or add (DD/MM/YYYY) or (MM/DD/YYYY) to the column's name."
+        f"the date {example!r} could be day first or month first. Give --date-order day-first or "
+        "month-first, or add (DD/MM/YYYY) or (MM/DD/YYYY) to the column's name."
     )
 
 
 def _day(text: str, day_first: bool) -> int | None:
-    if re.fullmatch(r"\d{8}", text):
+    if re.fullmatch(r"\s*\d{8}[t_,\s]*", text):
+        text = text.strip()
         text = f"{text[:4]}-{text[4:6]}-{text[6:]}"
     numbers = re.findall(r"\d+", text[:64])
-    named = [word[:3] for word in re.findall("[a-z]{3,}", text) if word[:3] in _MONTHS]
+    named = [word[:3] for word in re.findall("[a-zä]{3,}", text) if word[:3] in _MONTH_NUMBERS]
     if len(numbers) + len(named) != 3 or len(named) > 1 or (":" in text):
         return None
     if named:
-        numbers.insert(1, str(_MONTHS.index(named[0]) + 1))
+        numbers.insert(1, str(_MONTH_NUMBERS[named[0]]))
     first, second, third = map(int, numbers)
     if len(numbers[0]) == 4:
         year, month, day = first, second, third
@@ -153,3 +226,16 @@ def _day(text: str, day_first: bool) -> int | None:
         return date(year, month, day).toordinal() - _EPOCH if 1800 < year < 2200 else None
     except (ValueError, OverflowError):
         return None
+
+
+def stated_zone(heading: str) -> str | None:
+    """The IANA zone that the heading of a time column names, as in `time (UTC+1)`."""
+    if match := re.search(r"(?:utc|gmt) ?[-+]\d\d?(?::?\d\d)?", heading.lower()):
+        try:
+            return checked_zone(match[0])
+        except InputError:
+            raise InputError(
+                f"{heading!r} is no UTC offset. Write it like 'time (UTC+1)'."
+            ) from None
+    named = words(heading).split()
+    return next((zone for name, zone in _NAMED_ZONES.items() if name in named), None)

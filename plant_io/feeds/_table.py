@@ -5,6 +5,7 @@ import re
 import sys
 import unicodedata
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from itertools import dropwhile, islice
 
@@ -21,6 +22,8 @@ HEAD_LINES = 100
 _MISSING = frozenset({"", "-", "--", "na", "n/a", "#n/a", "nan", "-nan", "null", "none"})
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+([.,]\d*)?") for mark in ".,"}
+_NOT_PLAIN = {mark: re.compile(rf"[^-+0-9eE{mark} \n]") for mark in ".,"}
+_VOTES = 200
 _TYPOGRAPHY = str.maketrans("\u2212", "-", " '\u00a0\u202f\u2009\u2019")
 
 
@@ -32,6 +35,15 @@ class RowError(InputError):
 
     def __str__(self) -> str:
         return "line {}: {}".format(*self.args)
+
+
+@contextmanager
+def naming(path: object) -> Iterator[None]:
+    """Puts the file's name in front of any InputError."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}{',' if isinstance(error, RowError) else ':'} {error}") from None
 
 
 @dataclass(frozen=True)
@@ -60,15 +72,12 @@ class Column:
 
     def numbers(self) -> Floats:
         """The values, with NaN where a cell is marked as missing."""
-        distinct = dict.fromkeys(self.cells)
-        decimal = _decimal_mark(list(distinct))
-        values = {cell: parse_number(cell, decimal) for cell in distinct}
-        for cell, value in values.items():
-            if value is None:
-                raise self.fault(
-                    self.cells.index(cell), "which is not a number. Correct it, or leave it empty."
-                )
-        return np.array([values[cell] for cell in self.cells], dtype=float)
+        values, wrong = read_numbers(self.cells, decimal_mark(self.cells))
+        if wrong.any():
+            raise self.fault(
+                int(wrong.argmax()), "which is not a number. Correct it, or leave it empty."
+            )
+        return values
 
     def integers(self, low: int, high: int) -> NDArray[np.int64]:
         values = self.numbers()
@@ -97,21 +106,62 @@ def parse_number(cell: str, decimal: str | None = None) -> float | None:
     return float(cell) if _NUMBER.fullmatch(cell) else None
 
 
-def _decimal_mark(cells: list[str]) -> str:
+def read_numbers(cells: list[str], decimal: str) -> tuple[Floats, NDArray[np.bool_]]:
+    """The values, and which cells are neither numbers nor marked as missing. Both give NaN."""
+    text = "\n".join(cells)
+    if not _NOT_PLAIN[decimal].search(text):
+        plain = text.replace(",", ".").split("\n") if decimal == "," else cells
+        with suppress(ValueError):
+            values = np.array([cell or "nan" for cell in plain], dtype=float)
+            if len(values) == len(cells):
+                return values, np.zeros(len(cells), dtype=bool)
+    found = Codes()
+    found.add(cells)
+    parsed = [parse_number(cell.strip(), decimal) for cell in found.distinct]
+    wrong = np.array([value is None for value in parsed], dtype=bool)
+    return np.array(parsed, dtype=float)[found.codes()], wrong[found.codes()]
+
+
+def decimal_vote(cells: list[str]) -> str | None:
     """Point or comma, by the vote of the cells in which it cannot be a thousands mark."""
-    marked = [cell for cell in cells if "." in cell or "," in cell]
-    last_marks = ["," if cell.rfind(",") > cell.rfind(".") else "." for cell in marked]
-    votes = [
+    marked = (cell.strip() for cell in cells if "." in cell or "," in cell)
+    votes = (
         mark
-        for cell, mark in zip(marked, last_marks, strict=True)
-        if not _GROUPED[mark].fullmatch(cell)
-    ]
-    if votes or not marked:
-        return "," if votes.count(",") > votes.count(".") else "."
+        for cell in marked
+        if not _GROUPED[mark := _last_mark(cell)].fullmatch(cell) and parse_number(cell) is not None
+    )
+    first = list(islice(votes, _VOTES))
+    return None if not first else "," if first.count(",") > first.count(".") else "."
+
+
+def decimal_mark(cells: list[str]) -> str:
+    if vote := decimal_vote(cells):
+        return vote
+    mark = next((_last_mark(cell) for cell in cells if "." in cell or "," in cell), None)
     # Only cells like 1,024 are left: thousands if they stand among whole hundreds.
-    if any(len(cell) == 3 and cell.isdigit() for cell in cells):
-        return "." if last_marks[0] == "," else ","
-    return last_marks[0]
+    if mark and any(len(cell) == 3 and cell.isdigit() for cell in cells):
+        return "." if mark == "," else ","
+    return mark or "."
+
+
+def _last_mark(cell: str) -> str:
+    return "," if cell.rfind(",") > cell.rfind(".") else "."
+
+
+class Codes:
+    """A long column of few distinct cells, as those cells and each row's index among them."""
+
+    def __init__(self) -> None:
+        self.distinct: dict[str, int] = {}
+        self._blocks: list[NDArray[np.int32]] = []
+
+    def add(self, cells: list[str]) -> None:
+        for cell in dict.fromkeys(cells):
+            self.distinct.setdefault(cell, len(self.distinct))
+        self._blocks.append(np.fromiter(map(self.distinct.__getitem__, cells), np.int32))
+
+    def codes(self) -> NDArray[np.int32]:
+        return np.concatenate(self._blocks)
 
 
 def lines(text: str) -> Iterator[str]:
@@ -147,6 +197,19 @@ def words(heading: str) -> str:
 def head(text: str, delimiter: str) -> list[Row]:
     """The first rows, among which a header may stand."""
     return list(islice(rows(text[: 2**17 - 1], delimiter), HEAD_LINES))
+
+
+def find_delimiter(text: str) -> str:
+    """The one that splits most of the first lines. Commas come last: they may be decimal marks."""
+    sample = [line for line in islice(lines(text[: 2**17 - 1]), 3 * HEAD_LINES) if line.strip()]
+    bare = [re.sub(r'"[^"]*"', "q", line).strip(" \n") for line in sample if not is_comment(line)]
+    counts = {mark: sum(mark in line.rstrip(mark) for line in bare) for mark in "\t;|,"}
+    most = max(counts.values())
+    # Numbers that blanks separate may have decimal commas too.
+    spaced = sum(bool(re.search(r"\d,\d+ +-?\d+,\d+( |$)", line)) for line in bare)
+    if most == 0 or (most == counts[","] and spaced > most / 2 > sum(counts.values()) - most):
+        return BLANKS
+    return next(mark for mark, count in counts.items() if count >= 0.7 * most)
 
 
 def split(line: str, delimiter: str, number: int) -> list[str]:

@@ -1,9 +1,12 @@
 """Where a plant or a weather station stands."""
 
+import re
 from difflib import get_close_matches
 from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
+
+from plant_io.errors import InputError
 
 
 class Site(BaseModel):
@@ -56,3 +59,15 @@ def zone_for_offset(hours_east: float) -> str:
 def zone_for_longitude(longitude: float) -> str:
     """The whole-hour zone whose noon is nearest to solar noon."""
     return zone_for_offset(round(longitude / 15))
+
+
+def checked_zone(text: str) -> str:
+    """The IANA name for what a user gives as --timezone: such a name, or an offset like UTC+1."""
+    if match := re.fullmatch(r"(?:utc|gmt)? ?([-+])(\d\d??)(?::?(\d\d))?", text.strip().lower()):
+        hours = (int(match[2]) + int(match[3] or 0) / 60) * (-1 if match[1] == "-" else 1)
+        if hours in _FRACTIONAL_ZONES or hours in range(-12, 15):
+            return zone_for_offset(hours)
+    try:
+        return Site._known_zone("UTC" if text.upper() == "UTC" else text)
+    except ValueError as error:
+        raise InputError(f"--timezone: {error}, or an offset such as UTC+1.") from None

@@ -9,13 +9,15 @@ import zlib
 from pathlib import Path
 
 from plant_io.errors import InputError
+from plant_io.feeds import _workbook
 
 MAX_BYTES = 2**31  # ten years of a station's one-minute rows take a quarter of this
-_MAX_GZIP_LAYERS = 3
-_MAX_GZIP_RATIO = 200  # tables shrink about tenfold; far more is not data
+_MAX_LAYERS = 3
+_MAX_RATIO = 200  # tables shrink about tenfold; far more is not data
 _ALWAYS_UNPACKED = 2**26
 _CHUNK = 2**22
 _GZIP = b"\x1f\x8b"
+_ZIP = b"PK\x03\x04"
 _MARKS = (  # UTF-32 first: its little-endian mark begins with that of UTF-16
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -24,8 +26,8 @@ _MARKS = (  # UTF-32 first: its little-endian mark begins with that of UTF-16
     (codecs.BOM_UTF8, "utf-8"),
 )
 _NOT_TEXT = {
-    b"PK\x03\x04": "a zip archive or a workbook; unpack it, or save it as CSV",
-    b"\xd0\xcf\x11\xe0": "an Office document; save it as CSV",
+    _ZIP: "a zip archive or a workbook; unpack it, or save it as CSV",
+    b"\xd0\xcf\x11\xe0": "an old or encrypted Office document; save it as xlsx or CSV",
     b"\xfd7zXZ": "an xz archive; unpack it first",
     b"BZh91AY": "a bzip2 archive; unpack it first",
     b"%PDF-": "a PDF document; give the data as a text file",
@@ -34,16 +36,16 @@ _CONTROL_CHARACTERS = frozenset(map(chr, range(32))) - frozenset("\t\n\r\f\x1a")
 
 
 def read_text(path: str | os.PathLike[str], *, max_bytes: int = MAX_BYTES) -> str:
-    """A file's text with "\\n" line ends and no byte-order mark, whether gzipped or not.
+    """A file's text with "\\n" line ends and no byte-order mark, whether packed or not.
 
-    Text that is neither marked nor valid UTF-8 is taken as Windows-1252. `max_bytes` bounds both
-    the file and what it unpacks to.
+    An xlsx workbook gives its table as tab-separated text. Text that is neither marked nor valid
+    UTF-8 is taken as Windows-1252. `max_bytes` bounds both the file and what it unpacks to.
     """
     return decode_text(read_bytes(path, max_bytes=max_bytes), path)
 
 
 def decode_text(data: bytes, path: object) -> str:
-    """As `read_text`, for bytes that are not gzipped. `path` names them in errors."""
+    """As `read_text`, for bytes that are not packed. `path` names them in errors."""
     text = _decode(data, path)
     head = text[:4096]
     if sum(character in _CONTROL_CHARACTERS for character in head) > len(head) / 16:
@@ -51,21 +53,25 @@ def decode_text(data: bytes, path: object) -> str:
     text = text.lstrip("\ufeff").rstrip("\x1a")
     if not text or text.isspace():
         raise InputError(f"{path}: the file is empty. Check that it was saved or copied in full.")
+    text = text.replace("\r\0", "\n")  # as some heat pumps end their rows
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def read_bytes(path: str | os.PathLike[str], *, max_bytes: int = MAX_BYTES) -> bytes:
-    """A file's content, unpacked if it is gzipped."""
+    """A file's content, unpacked if it is gzipped, zipped or a workbook."""
     return unpacked(_load(path, max_bytes), path, max_bytes)
 
 
 def unpacked(data: bytes, path: object, max_bytes: int) -> bytes:
-    """Without any gzip layers. `path` names the bytes in errors."""
-    for _ in range(_MAX_GZIP_LAYERS):
+    """Without any gzip, zip or workbook layers. `path` names the bytes in errors."""
+    limit = min(max_bytes, max(_ALWAYS_UNPACKED, _MAX_RATIO * len(data)))
+    for _ in range(_MAX_LAYERS):
         if data.startswith(_GZIP):
-            data = _gunzip(data, path, max_bytes)
-    if data.startswith(_GZIP):
-        raise InputError(f"{path}: gzipped more than {_MAX_GZIP_LAYERS} times. Unpack it first.")
+            data = _gunzip(data, path, limit)
+        elif data.startswith(_ZIP):
+            data = _unzip(data, path, limit)
+    if data.startswith((_GZIP, _ZIP)):
+        raise InputError(f"{path}: packed more than {_MAX_LAYERS} times. Unpack it first.")
     return data
 
 
@@ -97,8 +103,22 @@ def _drain(stream: io.BufferedIOBase, path: object, max_bytes: int) -> bytes:
     return content.getvalue()
 
 
-def _gunzip(data: bytes, path: object, max_bytes: int) -> bytes:
-    limit = min(max_bytes, max(_ALWAYS_UNPACKED, _MAX_GZIP_RATIO * len(data)))
+def _unzip(data: bytes, path: object, limit: int) -> bytes:
+    try:
+        archive = _workbook.checked_archive(data, limit)
+        if _workbook.is_workbook(archive):
+            return _workbook.sheet_text(data, limit)
+        return _workbook.only_member(archive)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except Exception as error:  # the zip, XML and workbook parsers share no class of errors
+        raise InputError(
+            f"{path}: this zip archive or workbook is damaged, encrypted or of another kind. "
+            "Save it again as xlsx or CSV."
+        ) from error
+
+
+def _gunzip(data: bytes, path: object, limit: int) -> bytes:
     try:
         with gzip.GzipFile(fileobj=io.BytesIO(data)) as stream:
             return _drain(stream, f"{path}, unpacked", limit)

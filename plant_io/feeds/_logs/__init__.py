@@ -1,0 +1,1 @@
+"""Logs: the headings, times and values of a table of measurements."""

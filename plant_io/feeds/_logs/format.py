@@ -1,0 +1,93 @@
+"""What a log leaves unsaid, and the names and units of its columns."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from typing import Literal
+
+from plant_io.errors import InputError
+from plant_io.feeds._grid import Grid
+from plant_io.feeds._stamps import DateOrder
+from plant_io.feeds.site import checked_zone
+
+MAP_EXAMPLE = '--column-map "1=time,3=tank_top (°C)"'
+_BRACKETED = re.compile(r"(.*\S)\s*(?:\[([^\[\]]{0,24})\]|\(([^()]{0,24})\))")
+_AFTER_A_MARK = re.compile(r"(.*?\S)(?:\s*[,/]\s*|\s+in\s+|\s+)(°\s?[CF]|%|k?Wh?|bar|[lL]/h|m³/h)")
+
+
+@dataclass(frozen=True, kw_only=True)
+class LogFormat:
+    """Each field is named like the command line's option."""
+
+    timezone: str | None = None
+    """Of stamps that state none: an IANA name or an offset such as UTC+1."""
+    date_order: DateOrder | None = None
+    column_map: str | None = None
+    """Names and units by position, counted from 1, or by heading: "1=time,te_out=outlet (K)"."""
+    first_time: str | None = None
+    """Of the first row, if the rows have no stamps."""
+    step_s: float | None = None
+    """Between rows that have no stamps."""
+    decimal_mark: Literal["point", "comma"] | None = None
+
+    def __post_init__(self) -> None:
+        if self.timezone is not None:
+            checked_zone(self.timezone)
+        if self.step_s is not None and not 0.001 <= self.step_s <= 86400:
+            raise InputError(f"--step is from 0.001 to 86400 seconds, not {self.step_s:g}.")
+
+
+@dataclass(frozen=True)
+class Heading:
+    name: str
+    unit: str | None
+    text: str
+    """As the file has it, with the unit."""
+
+
+def heading(text: str, unit: str = "") -> Heading:
+    """`unit` is the cell in a row of units."""
+    text, unit = text.strip().removeprefix("'")[:300], unit.strip("[]() ")
+    if unit:
+        return Heading(text, None if unit == "-" else unit, f"{text} ({unit})")
+    match = _BRACKETED.fullmatch(text) or _AFTER_A_MARK.fullmatch(text)
+    if not match or (unit := (match[match.lastindex or 2] or "").strip()).isdigit():
+        return Heading(text, None, text)
+    return Heading(match[1], None if unit in ("", "-") else unit, text)
+
+
+def headings(grid: Grid, column_map: str | None) -> list[Heading]:
+    """One for each column, with names that differ."""
+    names, units = (
+        [*(row.cells if row else []), *[""] * grid.width][: grid.width]
+        for row in (grid.header, grid.units)
+    )
+    found = [
+        heading(name or f"column {position}", unit)
+        for position, (name, unit) in enumerate(zip(names, units, strict=True), 1)
+    ]
+    for entry in re.split(r",(?=[^,=]*=)", column_map) if column_map else ():
+        position, given = _mapped(entry, found)
+        found[position] = Heading(given.name, given.unit or found[position].unit, given.text)
+    names_used, texts_used = Counter(h.name for h in found), Counter(h.text for h in found)
+    return [
+        Heading(h.text if texts_used[h.text] == 1 else f"{h.name} #{position}", h.unit, h.text)
+        if names_used[h.name] > 1
+        else h
+        for position, h in enumerate(found, 1)
+    ]
+
+
+def _mapped(entry: str, found: list[Heading]) -> tuple[int, Heading]:
+    key, _, name = (part.strip() for part in entry.partition("="))
+    fitting = [
+        position
+        for position, known in enumerate(found)
+        if key.casefold() in (str(position + 1), known.name.casefold(), known.text.casefold())
+    ]
+    if len(fitting) != 1 or not name:
+        raise InputError(
+            f"{entry[:60]!r} in the column map must give a name to one of the columns 1 to "
+            f"{len(found)}, by its number or its heading. Write it like {MAP_EXAMPLE}."
+        )
+    return fitting[0], heading(name)

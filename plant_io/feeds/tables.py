@@ -1,0 +1,22 @@
+"""Any table file, whatever its encoding, separator or container, as rows of text."""
+
+import os
+
+from plant_io.feeds import _table
+from plant_io.feeds.text import read_text
+
+__all__ = ["read_rows"]
+
+_MAX_BYTES = 2**26
+
+
+def read_rows(path: str | os.PathLike[str], *, max_bytes: int = _MAX_BYTES) -> list[list[str]]:
+    """The trimmed cells of a CSV, other delimited text or an xlsx sheet, gzipped or not.
+
+    Row `i` is line `i + 1`: an empty line gives an empty list, and titles and comments are kept.
+    """
+    text = read_text(path, max_bytes=max_bytes)
+    with _table.naming(path):
+        delimiter = _table.find_delimiter(text)
+        found = (_table.split(line, delimiter, n) for n, line in enumerate(_table.lines(text), 1))
+        return [cells if any(cells) else [] for cells in found]
