@@ -22,11 +22,11 @@ from controller.studies.closed_loop import ClosedLoop
 from plants.plant import Plant
 
 DAYS = {
-    "solar-cooling": 3,
-    "solar-hot-water": 7,
+    "solar-cooling": 2,
+    "solar-hot-water": 3,
     "smart-grid-heat-pump": 14,
-    "solar-heat-pump": 28,
-    "seasonal-storage": 42,
+    "solar-heat-pump": 56,
+    "seasonal-storage": 28,
 }
 _GAPS, _GAP_SHARE, _OUTLIER_SHARE = 3, 0.03, 0.005
 

@@ -41,7 +41,9 @@ def _read(history: History, source: str, start: float, end: float) -> Log:
             means = np.array(one.mean, dtype=float)
             known = np.isfinite(means)
             columns[name][np.searchsorted(times, at[known])] = means[known]
-    return Log(source, times, columns, units, (), len(times))
+    rows = np.isfinite([*columns.values(), times * np.nan]).any(axis=0)
+    kept = {name: values[rows] for name, values in columns.items()}
+    return Log(source, times[rows], kept, units, (), int(rows.sum()))
 
 
 def _recorded_chunks(history: History, names: list[str], start: float, end: float) -> range:

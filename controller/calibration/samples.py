@@ -4,14 +4,18 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from plant_io.errors import InputError
 from plants.model import Array, Model
+from plants.signals import Sensor
 
 _BRIDGED_ROWS = 3
 """So many missing rows of an input are interpolated. More make a gap."""
 _SHORTEST_STRETCH = 20
+_SPIKE = 4.0
+"""Standard deviations."""
 
 
 @dataclass(frozen=True)
@@ -82,6 +86,25 @@ def sampled(record: Record, model: Model, sensors: Sequence[str], sample_s: floa
             f"known.{hint} Give a longer log, or one with fewer gaps."
         )
     return Samples(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def without_spikes(record: Record, sensors: Sequence[Sensor]) -> Record:
+    """Drops readings far from the median of five, lest the filter take them for a draw.
+
+    A step or a ramp is its own median, and stays.
+    """
+    series = dict(record.series)
+    for sensor in sensors:
+        known = np.flatnonzero(np.isfinite(series[sensor.name]))
+        values = series[sensor.name][known]
+        around = np.sort(sliding_window_view(np.pad(values, 2, mode="reflect"), 5))
+        median, swing = around[:, 2], around[:, 3] - around[:, 1]
+        noise = np.hypot(sensor.noise, sensor.model_error or 0) + sensor.relative_noise * abs(
+            median
+        )
+        series[sensor.name] = series[sensor.name].copy()
+        series[sensor.name][known[np.abs(values - median) > _SPIKE * noise + 2 * swing]] = np.nan
+    return replace(record, series=series)
 
 
 def _bridged(times: Array, values: Array, step_s: float) -> Array:

@@ -19,7 +19,7 @@ from controller.calibration.prediction import (
     substeps,
     with_unknowns,
 )
-from controller.calibration.samples import Record, Samples, sampled
+from controller.calibration.samples import Record, Samples, sampled, without_spikes
 from controller.tuning import Tuning
 from plant_io.errors import InputError
 from plants.discrete import Buffered, fastest_rate
@@ -67,13 +67,19 @@ def calibrate(
         f"The model runs on the logged inputs for {_HORIZON_S / 3600:g} hours at a time, from the "
         "filter's state and with its estimate of unmeasured draws and loads."
     )
-    used = (
-        f"{samples.durations.sum() / 86400:.3g} days in {(samples.durations == 0).sum()} "
-        f"stretch(es) without a gap, sampled every {np.median(samples.durations):g} s. The filter "
-        f"rejected {run.rejected.sum():,} of {np.isfinite(samples.readings).sum():,} readings."
-    )
-    split = float(samples.times[len(fitted)])
+    split, used = float(samples.times[len(fitted)]), _use_made(record, problem, run)
     return Calibration(plant.family.title, fit, traces, split, scoring, (used,))
+
+
+def _use_made(record: Record, problem: "_Problem", run: Pass) -> str:
+    samples = problem.samples
+    days, used = np.ptp(record.times) / 86400, samples.durations.sum() / 86400
+    return (
+        f"{used:.3g} of {days:.3g} days are usable, with {(samples.durations == 0).sum() - 1} "
+        f"gap(s), in samples of {np.median(samples.durations):g} s. Left out: "
+        f"{problem.spikes:,} spike(s), and the {run.rejected.sum():,} of "
+        f"{np.isfinite(samples.readings).sum():,} readings that the filter rejected."
+    )
 
 
 def comparable(model: Model) -> list[Sensor]:
@@ -105,7 +111,11 @@ class _Problem:
         # A mean over a sample stands for a switching command only if no state keeps up with it.
         quick = fastest_rate(plant.model()) * tuning.sample_s > 1
         sample_s = min(_SAMPLE_S, tuning.sample_s) if quick else tuning.sample_s
-        self.samples = sampled(record, self._model({}), names, sample_s)
+        cleaned = without_spikes(record, self.sensors)
+        self.spikes = sum(
+            int((np.isnan(cleaned.series[n]) > np.isnan(record.series[n])).sum()) for n in names
+        )
+        self.samples = sampled(cleaned, self._model({}), names, sample_s)
 
     def solved(self, samples: Samples) -> Solution:
         every = [*self._parameters, *self._habits.parameters]
