@@ -15,6 +15,7 @@ from controller.cli.check import check
 from controller.cli.compare import compare
 from controller.cli.demo import demo
 from controller.cli.init import init
+from controller.cli.inspect import inspect
 from controller.cli.optimise import optimise
 from controller.cli.plc import plc
 from controller.cli.plc_code import plc_code
@@ -28,7 +29,7 @@ from controller.cli.tune import tune
 from plant_io.errors import InputError
 
 _COMMANDS = (
-    *(demo, init, check, plc, plc_code, run, backup, sil),
+    *(demo, init, check, inspect, plc, plc_code, run, backup, sil),
     *(simulate, compare, optimise, tune, size, calibrate),
 )
 

@@ -201,8 +201,8 @@ def _is_day_first(example: str, readings: tuple[Floats, Floats], heading: str) -
     if "." in example:  # nobody writes the month first with points
         return True
     raise InputError(
-        f"the date {example!r} could be day first or month first. Give --date-order day-first or "
-        "month-first, or add (DD/MM/YYYY) or (MM/DD/YYYY) to the column's name."
+        f"the date {example!r} could be day first or month first. Add (DD/MM/YYYY) or "
+        "(MM/DD/YYYY) to the column's name, or for a log give --date-order."
     )
 
 

@@ -13,7 +13,7 @@ from plant_io.errors import InputError
 from plant_io.feeds._draws.amounts import DrawFormat
 from plant_io.feeds._draws.layouts import Tappings, read_tappings
 from plant_io.feeds._stamps import DAY
-from plant_io.feeds._table import Floats, RowError
+from plant_io.feeds._table import Floats, naming
 from plant_io.feeds.text import read_text
 
 __all__ = ["DrawFormat", "DrawProfile", "read_draws"]
@@ -79,10 +79,8 @@ def read_draws(
 ) -> DrawProfile:
     """The layout is recognised by content. `timezone` is the site's."""
     text = read_text(path, max_bytes=_MAX_BYTES)
-    try:
+    with naming(path):
         return _profile(read_tappings(text, timezone, given or DrawFormat()), Path(path).name)
-    except InputError as error:
-        raise InputError(f"{path}{',' if isinstance(error, RowError) else ':'} {error}") from None
 
 
 def _profile(tappings: Tappings, source: str) -> DrawProfile:

@@ -8,7 +8,7 @@ from pathlib import Path
 from plant_io.errors import InputError
 from plant_io.feeds._forecast.layouts import read_columns
 from plant_io.feeds._forecast.repair import repaired
-from plant_io.feeds._table import Floats, RowError
+from plant_io.feeds._table import Floats, naming
 from plant_io.feeds.site import Site
 from plant_io.feeds.text import decode_text, read_text
 
@@ -51,10 +51,8 @@ def parse_forecast(body: bytes, source: str, site: Site, now: float) -> Forecast
 def _forecast(
     text: str, where: str, source: str, site: Site, now: float, arrived: float
 ) -> Forecast:
-    try:
+    with naming(where):
         columns = read_columns(text, site)
         times, values, window, notes = repaired(columns, site, now)
-    except InputError as error:
-        raise InputError(f"{where}{',' if isinstance(error, RowError) else ':'} {error}") from None
     issued = min(moment for moment in (arrived, now, columns.issued) if moment is not None)
     return Forecast(source, issued, times, values, window, notes)

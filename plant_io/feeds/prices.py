@@ -11,7 +11,7 @@ from plant_io.errors import InputError
 from plant_io.feeds._prices.layouts import Listing, read_listing
 from plant_io.feeds._prices.units import Unit, stated_unit
 from plant_io.feeds._stamps import HOUR, parse_stamps
-from plant_io.feeds._table import Column, Floats, RowError
+from plant_io.feeds._table import Column, Floats, naming
 from plant_io.feeds.local_time import moments_of_rows
 from plant_io.feeds.text import decode_text, read_text, unpacked
 
@@ -72,10 +72,8 @@ def parse_prices(
 def _parsed(
     text: str, path: object, source: str, timezone: str, column: str | None, unit: str | None
 ) -> Prices:
-    try:
+    with naming(path):
         return _prices(read_listing(text, column), source, timezone, unit)
-    except InputError as error:
-        raise InputError(f"{path}{',' if isinstance(error, RowError) else ':'} {error}") from None
 
 
 def _prices(listing: Listing, source: str, timezone: str, given_unit: str | None) -> Prices:

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from plant_io.errors import InputError
 from plant_io.feeds._stamps import DAY, HOUR
-from plant_io.feeds._table import Floats, RowError
+from plant_io.feeds._table import Floats, naming
 from plant_io.feeds._weather import repair, year
 from plant_io.feeds._weather.align import align
 from plant_io.feeds._weather.formats import read_record
@@ -147,10 +147,8 @@ def read_weather(path: str | os.PathLike[str], site: Site | None = None) -> Weat
     `site` is used only if the file names none.
     """
     text = read_text(path)
-    try:
+    with naming(path):
         return _weather_from(text, Path(path).name, site)
-    except InputError as error:
-        raise InputError(f"{path}{',' if isinstance(error, RowError) else ':'} {error}") from None
 
 
 @cache

@@ -50,7 +50,8 @@ class Columns:
     notes: tuple[str, ...] = ()
 
 
-def read_columns(text: str, site: Site) -> Columns:
+def read_columns(text: str, site: Site, *, anywhere: bool = False) -> Columns:
+    """Unless `anywhere`, a forecast that names its place must be for the site."""
     if is_json(text):
         document = parse_json(text)
         if isinstance(document, list) and document and all(isinstance(r, dict) for r in document):
@@ -58,6 +59,8 @@ def read_columns(text: str, site: Site) -> Columns:
             document = {key: [record.get(key) for record in document] for key in list(keys)[:50]}
         if not isinstance(document, dict):
             raise InputError(f"this JSON holds no forecast. {_SHAPE}")
+        if not anywhere:
+            _check_place(document, site)
         return _from_json(document, site)
     for delimiter in _table.DELIMITERS:
         for row in _table.head(text, delimiter):
@@ -152,7 +155,6 @@ def _from_json(document: dict[str, Any], site: Site) -> Columns:
         raise InputError(f"this is an error message: {str(document.get('reason'))[:200]!r}.")
     if document.get("format", _FORMAT) != _FORMAT:
         raise InputError(f"format must be {_FORMAT}; another needs a newer heathelm.")
-    _check_place(document, site)
     block = next((key for key in ("hourly", "minutely_15") if key in document), None)
     table = document[block] if block else document
     units = document.get(f"{block}_units" if block else "units") or {}

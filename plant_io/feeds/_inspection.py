@@ -1,0 +1,178 @@
+"""How a file was understood: its kind, its span, and its columns before any gap is filled."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+
+from plant_io.errors import InputError
+from plant_io.feeds._draws.layouts import read_tappings
+from plant_io.feeds._draws.units import JOULES_PER_M3
+from plant_io.feeds._forecast.layouts import read_columns
+from plant_io.feeds._forecast.quantities import in_our_units
+from plant_io.feeds._kinds import Kind, kind_of
+from plant_io.feeds._prices.layouts import read_listing
+from plant_io.feeds._stamps import DAY, HOUR
+from plant_io.feeds._table import Floats, naming
+from plant_io.feeds._weather import repair
+from plant_io.feeds._weather.align import align
+from plant_io.feeds._weather.formats import read_record
+from plant_io.feeds.draws import DrawFormat
+from plant_io.feeds.logs import LogFormat, _log
+from plant_io.feeds.prices import _prices
+from plant_io.feeds.site import Site, checked_zone
+from plant_io.feeds.tags import NotATagList, read_tags
+from plant_io.feeds.text import read_text
+
+_UNITS = {"temp_air": "°C", "wind_speed": "m/s"}
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What the user says of the file."""
+
+    kind: Kind | None
+    column: str | None
+    site: Site | None
+    price_unit: str | None
+    log: LogFormat
+    draws: DrawFormat
+
+    @property
+    def zone(self) -> str:
+        return checked_zone(self.log.timezone or "UTC")
+
+
+@dataclass(frozen=True)
+class Summary:
+    unit: str | None
+    mean: float | None = None
+    min: float | None = None
+    max: float | None = None
+    missing: int = 0
+    negative: int = 0
+
+
+@dataclass(frozen=True)
+class Inspection:
+    kind: Kind
+    rows: int
+    start: str | None
+    end: str | None
+    columns: Mapping[str, Summary]
+    warnings: tuple[str, ...]
+    details: Mapping[str, str | float] = field(default_factory=dict)
+
+
+def inspect_file(path: Path, hints: Hints) -> Inspection:
+    text = read_text(path)
+    with naming(path):
+        kind = hints.kind or kind_of(text)
+    if kind is None or kind == "tags":
+        try:
+            return _tags(path)
+        except NotATagList:
+            if kind:
+                raise
+            raise InputError(
+                f"{path}: not recognised as a table of weather, prices, draws, measurements or "
+                "tags. If it describes such a file, give that one; else say what it is with --kind."
+            ) from None
+    readers = {"weather": _weather, "forecast": _forecast, "prices": _priced, "draws": _draws}
+    with naming(path):
+        found = readers.get(kind, _measurements)(text, hints)
+        if hints.column and kind not in ("prices", "draws"):
+            name = _named(found.columns, hints.column)
+            return replace(found, columns={name: found.columns[name]})
+        return found
+
+
+def _weather(text: str, hints: Hints) -> Inspection:
+    record = read_record(text)
+    notes = list(record.notes)
+    record = repair.screen(record, notes)
+    details = {"format": record.kind}
+    try:
+        site, times = align(record, hints.site, notes)
+        record, details["site"] = replace(record, times=times), site.name
+    except InputError as error:  # the values can be shown without a site
+        notes.append(str(error))
+    record = repair.in_order(record, notes)
+    columns = {n: _summary(v, _UNITS.get(n, "W/m²")) for n, v in record.values.items()}
+    return _inspection("weather", record.times, columns, notes, details)
+
+
+def _forecast(text: str, hints: Hints) -> Inspection:
+    found = read_columns(text, Site(latitude=0, longitude=0, timezone=hints.zone), anywhere=True)
+    notes = list(found.notes)
+    columns = {
+        name: _summary(in_our_units(name, quantity, notes), _UNITS.get(name, "W/m²"))
+        for name, quantity in found.quantities.items()
+    }
+    return _inspection("weather", found.times, columns, notes, {"format": "forecast"})
+
+
+def _priced(text: str, hints: Hints) -> Inspection:
+    listing = read_listing(text, hints.column)
+    prices = _prices(listing, "", hints.zone, hints.price_unit)
+    price = _summary(prices.values, f"{prices.currency}/kWh" if prices.currency else "per kWh")
+    price = replace(price, missing=len(listing.prices.cells) - prices.values.size)
+    return _inspection("prices", prices.times, {"price": price}, list(prices.warnings), {})
+
+
+def _draws(text: str, hints: Hints) -> Inspection:
+    found = read_tappings(text, hints.zone, replace(hints.draws, column=hints.column))
+    days = 1.0 if found.daily else float(found.ends.max() - found.starts.min()) / DAY
+    flow = _summary(1000 * HOUR * found.volumes / (found.ends - found.starts), "L/h")
+    volume = float(found.volumes.sum())
+    details = {"litres_per_day": 1000 * volume / days, "heat_kwh": volume * JOULES_PER_M3 / 3.6e6}
+    return _inspection("draws", found.starts, {"flow": flow}, list(found.notes), details)
+
+
+def _measurements(text: str, hints: Hints) -> Inspection:
+    log = _log(text, "", hints.log)
+    columns = {name: _summary(values, log.units[name]) for name, values in log.columns.items()}
+    return replace(_inspection("log", log.times, columns, list(log.warnings), {}), rows=log.rows)
+
+
+def _tags(path: Path) -> Inspection:
+    found = read_tags(path)
+    notes = tuple(f"line {each.line}: {each.reason}" for each in found.skipped)
+    columns = {tag.name: Summary(tag.unit or None) for tag in found.tags}
+    return Inspection("tags", len(found.tags), None, None, columns, notes, {"format": found.kind})
+
+
+def _inspection(
+    kind: Kind,
+    times: Floats,
+    columns: Mapping[str, Summary],
+    notes: list[str],
+    details: Mapping[str, str | float],
+) -> Inspection:
+    start, end = (
+        (datetime.fromtimestamp(0, UTC) + timedelta(seconds=round(moment))).isoformat()
+        for moment in (times.min(), times.max())
+    )
+    return Inspection(kind, times.size, start, end, columns, tuple(notes), details)
+
+
+def _summary(values: Floats, unit: str | None) -> Summary:
+    known = values[np.isfinite(values)]
+    if not known.size:
+        return Summary(unit, missing=values.size)
+    mean, low, high = float(known.mean()), float(known.min()), float(known.max())
+    return Summary(unit, mean, low, high, values.size - known.size, int((known < 0).sum()))
+
+
+def _named(columns: Mapping[str, Summary], part: str) -> str:
+    wanted = part.strip().casefold()
+    fitting = [name for name in columns if name.casefold() == wanted]
+    fitting = fitting or [name for name in columns if wanted in name.casefold()]
+    if len(fitting) != 1:
+        raise InputError(
+            f"--column {part[:60]!r} fits {len(fitting) or 'no'} columns. "
+            f"Choose one of: {', '.join((fitting or list(columns))[:60])}."
+        )
+    return fitting[0]
