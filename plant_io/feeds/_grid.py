@@ -154,7 +154,7 @@ def _header(candidates: list[Row], data: list[Row]) -> Row | None:
 def _is_units(row: Row) -> bool:
     cells = [cell for cell in row.cells if cell]
     units = sum(len(cell) <= 8 and bool(_UNIT.fullmatch(cell)) for cell in cells)
-    return 2 * units >= len(cells) and not any(map(TIME_WORDS.search, row.headings))
+    return 2 * units > len(cells) and not any(map(TIME_WORDS.search, row.headings))
 
 
 def _filled(row: Row) -> int:

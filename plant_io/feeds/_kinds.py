@@ -19,6 +19,7 @@ _WEATHER_FILE = re.compile(
 _SUN = re.compile(r"\b(dni|ghi|direct normal|global (hori|psp|cmp?\d))")
 _PLANT = re.compile(r"\b(flow|vf|pump|tank|valve|inlet|outlet|collector|supply|return|te out)\b")
 _PRICE = re.compile(r"price|preis|prix|prezzo|precio|prijs|\b(eur|ct) [km]wh|^datum von$")
+_INTERVAL = re.compile(r":\d\d ?[-\u2013] ?\d\d")  # markets stamp a row with its start and end
 _DRAW = re.compile(r"draw|dhw|hot water|zapf|hourofyear|hour of year|^(profile|cycle)$")
 _LONE_DRAW = re.compile(r"^(flow|volume|litres|liters)\b")
 _WIDEST_OF_DRAWS = 6
@@ -33,6 +34,8 @@ def kind_of(text: str) -> Kind | None:
         return "forecast" if re.search(r'"(hourly|minutely_15|dni|ghi)"', head) else "prices"
     if _WEATHER_FILE.search(head[:8000]):
         return "weather"
+    if _INTERVAL.search(head[:8000]) and _PRICE.search(head[:8000].lower()):
+        return "prices"
     try:
         grid = find_grid(text)
     except InputError:
