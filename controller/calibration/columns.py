@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from controller.calibration.samples import Record
 from controller.plantfile.messages import unknown
@@ -129,7 +130,7 @@ def _in_si(signal: Signal, source: Source, log: Log, notes: list[str]) -> Array:
 def _screened(signal: Signal, values: Array, log: Log, notes: list[str]) -> Array:
     impossible = _impossible(signal, values)
     if impossible.sum() > np.isfinite(values).sum() / 5:
-        usual = signal.unit.text(float(np.median(values[impossible > 0])))
+        usual = signal.unit.text(float(np.median(values[impossible])))
         raise InputError(
             f"{log.source}: {signal.name} is often near {usual}, which cannot be. Give its column "
             f"and unit with --map {signal.name}=COLUMN:UNIT."
@@ -139,7 +140,7 @@ def _screened(signal: Signal, values: Array, log: Log, notes: list[str]) -> Arra
     return np.where(impossible, np.nan, values)
 
 
-def _impossible(signal: Signal, values: Array) -> Array:
+def _impossible(signal: Signal, values: Array) -> NDArray[np.bool_]:
     low, high = signal.valid if isinstance(signal, Sensor) else (-math.inf, math.inf)
     if isinstance(signal, Command):
         slack = 0.1 * (signal.high - signal.least)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from enum import StrEnum
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import stats
 from scipy.sparse.csgraph import connected_components
 
@@ -30,7 +31,7 @@ _CAUCHY = 4.0
 """Standard deviations at which a residual has half the weight."""
 _CORRELATED = 0.6
 _SPANS = 12
-"""Residuals may be correlated over this share of the record, inverted."""
+"""Residuals may be correlated over one of so many parts of the record."""
 _LONGEST_MOVE, _SETTLED, _MOST_ITERATIONS = 0.7, 3e-3, 20
 
 
@@ -216,11 +217,11 @@ def judge(solution: Solution) -> Fit:
     return Fit(tuple(estimates), names, solution.converged, solution.readings, solution.outliers)
 
 
-def _groups(correlation: Array, tangled: Array) -> list[list[int]]:
+def _groups(correlation: Array, tangled: NDArray[np.bool_]) -> list[list[int]]:
     """Each tangled parameter with those that it moves with; at least with the closest."""
     others = correlation - np.eye(len(correlation))
     enough = np.minimum(_CORRELATED, others.max(axis=1, keepdims=True))
-    links = (tangled[:, None] > 0) & (others >= enough) & (others > 0.1)
+    links = tangled[:, None] & (others >= enough) & (others > 0.1)
     count, labels = connected_components(links, directed=False)
     groups = (np.flatnonzero(labels == label).tolist() for label in range(count))
     return [group for group in groups if len(group) > 1]
@@ -261,7 +262,8 @@ class _Point:
         free = ~((self._at_low & (downhill < 0)) | (self._at_high & (downhill > 0)))
         step = np.zeros_like(self.moves)
         step[free] = np.linalg.solve(self.information[np.ix_(free, free)], downhill[free])
-        return step / max(1.0, float(np.abs(step).max()) / _LONGEST_MOVE)
+        step /= max(1.0, float(np.abs(step).max()) / _LONGEST_MOVE)
+        return step
 
     def covariance(self) -> Array:
         """The sandwich of Newey and West 1987, but never less than white noise would give."""

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 
 import casadi as ca
 import numpy as np
+from numpy.typing import NDArray
 
 from controller.calibration.samples import Samples
 from controller.estimation.filter import ExtendedKalmanFilter
@@ -32,7 +33,7 @@ Effects = tuple[Array, Array]
 
 @dataclass(frozen=True)
 class Pass:
-    """The filter's way through the samples. The last three have a column for each sensor."""
+    """The filter's way through the samples. The last two have a column for each sensor."""
 
     predicted: Array
     """States and unknowns before each sample's readings."""
@@ -73,7 +74,7 @@ class Predictor:
         self._substeps = substeps(model, samples)
         self._bursts = len(model.states) + np.flatnonzero([u.intermittent for u in model.unknowns])
         self._jacobians: list[Array | None] = []
-        self._updates: list[tuple[Array, Array, Array, Array, Array] | None] = []
+        self._updates: list[tuple[NDArray[np.bool_], Array, Array, Array, Array] | None] = []
         self.run = self._run()
 
     def effects_of_models(self, others: Sequence[Model], steps: Sequence[float]) -> Effects:

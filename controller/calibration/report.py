@@ -16,12 +16,12 @@ from plants.model import Array
 _VERDICTS = {
     Verdict.IDENTIFIED: "identified",
     Verdict.ROUGH: "rough",
-    Verdict.COLLINEAR: "kept: confounded",
-    Verdict.UNINFORMED: "kept: too little data",
+    Verdict.COLLINEAR: "collinear: kept",
+    Verdict.UNINFORMED: "uninformed: kept",
 }
 _MEASURED, _BEFORE, _AFTER = 0, 1, 2
 _COLUMNS = 200
-"""A silence longer than this share of a chart, inverted, breaks a line."""
+"""A silence longer than one of so many parts of a chart breaks a line."""
 
 
 def parameter_rows(fit: Fit) -> list[tuple[str, ...]]:
@@ -31,7 +31,8 @@ def parameter_rows(fit: Fit) -> list[tuple[str, ...]]:
 
 def score_rows(calibration: Calibration) -> list[tuple[str, ...]]:
     """Headings first."""
-    return [("Held-out RMS error", "Before", "After", "Unit")] + [
+    rows: list[tuple[str, ...]] = [("Held-out RMS error", "Before", "After", "Unit")]
+    return rows + [
         (trace.name, _number(rmse[0], 3), _number(rmse[1], 3), trace.unit.replace("°C", "K"))
         for trace in calibration.traces
         if (rmse := trace.rmse(calibration.held_out_from))

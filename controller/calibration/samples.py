@@ -55,7 +55,9 @@ class Samples:
 def sampled(record: Record, model: Model, sensors: Sequence[str], sample_s: float) -> Samples:
     """A command's row tells what was applied since the row before, as a poll does."""
     times, step_s, count = record.times, record.step_s, len(model.commands)
-    names = [c.feedback if c.feedback in record.series else c.name for c in model.commands]
+    names = [
+        c.feedback if c.feedback and c.feedback in record.series else c.name for c in model.commands
+    ]
     names += model.disturbance_index
     resting = np.concatenate([model.command_vector({}), model.disturbance_vector({})])
     drivers = np.tile(resting, (len(times), 1))
@@ -65,7 +67,7 @@ def sampled(record: Record, model: Model, sensors: Sequence[str], sample_s: floa
     stepwise = np.arange(len(names)) < (0 if record.averaged else count)
     readings = np.column_stack([record.series[name] for name in sensors])
     parts = []
-    for rows in _stretches(times, np.isfinite(drivers).all(axis=1), step_s):
+    for rows in _stretches(times, np.flatnonzero(np.isfinite(drivers).all(axis=1)), step_s):
         at, values = times[rows], drivers[rows]
         slots = np.floor((at - at[0] + step_s / 2) / max(sample_s, step_s / 2))
         ends = np.unique(slots, return_index=True)[1]
@@ -120,7 +122,6 @@ def _bridged(times: Array, values: Array, step_s: float) -> Array:
     return np.where(known | (short & inside), np.interp(times, at, values[known]), np.nan)
 
 
-def _stretches(times: Array, usable: Array, step_s: float) -> list[NDArray[np.intp]]:
-    rows = np.flatnonzero(usable)
+def _stretches(times: Array, rows: NDArray[np.intp], step_s: float) -> list[NDArray[np.intp]]:
     breaks = np.flatnonzero(np.diff(times[rows]) > (_BRIDGED_ROWS + 1.5) * step_s) + 1
     return np.split(rows, breaks) if rows.size else []

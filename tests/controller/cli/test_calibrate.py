@@ -1,6 +1,7 @@
+import io
 import json
 import re
-from contextlib import closing
+from contextlib import closing, redirect_stdout
 
 import numpy as np
 import pandas as pd
@@ -54,6 +55,14 @@ def calibrate(folder, tmp_path, capsys):
     return run
 
 
+@pytest.fixture(scope="module")
+def plain(folder):
+    """The quick fit to the log as it is."""
+    with redirect_stdout(io.StringIO()) as out:
+        main(["calibrate", str(folder / "plant.toml"), str(folder / "log.csv"), *QUICK, "--json"])
+    return json.loads(out.getvalue())
+
+
 def absorbed(result):
     return result["parameters"]["collector.absorbed"]["estimate"]
 
@@ -81,21 +90,21 @@ def test_the_new_file_is_the_old_one_with_the_fitted_values(calibrate, folder, t
     assert not re.search("<script|https?:|nan", page)
 
 
-def test_the_held_out_part_does_not_touch_the_fit(calibrate, table):
+def test_the_held_out_part_does_not_touch_the_fit(calibrate, table, plain):
     table.loc[round(0.8 * len(table)) :, "cold_tank (°C)"] += 5
-    plain, shifted = calibrate(*QUICK), calibrate(*QUICK, logs=[table])
+    shifted = calibrate(*QUICK, logs=[table])
     assert shifted["parameters"] == plain["parameters"]
     assert shifted["held_out"] != plain["held_out"]
 
 
-def test_other_names_units_and_several_files_give_the_same_fit(calibrate, table):
+def test_other_names_units_and_several_files_give_the_same_fit(calibrate, table, plain):
     table["Cold Tank [°F]"] = table.pop("cold_tank (°C)") * 1.8 + 32
     table["G"] = table.pop("irradiance (W/m²)") / 1000
     result = calibrate(*QUICK, "--map", "irradiance=G:kW/m²", logs=[table[300:], table[:300]])
-    assert absorbed(result) == pytest.approx(absorbed(calibrate(*QUICK)), rel=1e-4)
+    assert absorbed(result) == pytest.approx(absorbed(plain), rel=1e-4)
 
 
-def test_a_data_folder_serves_as_a_log_within_a_range_of_time(calibrate, folder, tmp_path):
+def test_a_data_folder_serves_as_a_log_within_a_range_of_time(calibrate, folder, tmp_path, plain):
     log, commands = read_log(folder / "log.csv"), {"heat_pump", "collecting", "direct", "mixing"}
     tags = [
         Tag(name=f"applied.{name}", kind="applied", unit=unit or "", description="")
@@ -116,15 +125,15 @@ def test_a_data_folder_serves_as_a_log_within_a_range_of_time(calibrate, folder,
     since = pd.Timestamp(log.times[0] + 86400, unit="s", tz="UTC").isoformat()
     result = calibrate(*QUICK, "--from", since, logs=[tmp_path / "data"])
     assert float(result["notes"][0].split()[0]) == pytest.approx(5, abs=0.1)
-    assert absorbed(result) == pytest.approx(absorbed(calibrate(*QUICK, "--from", since)), rel=0.03)
+    assert absorbed(result) == pytest.approx(absorbed(plain), rel=0.03)
     assert "no history.sqlite" in calibrate(logs=[folder])
 
 
-def test_an_input_that_the_log_lacks_is_named_or_comes_from_the_weather(calibrate, table):
+def test_an_input_that_the_log_lacks_is_named_or_comes_from_the_weather(calibrate, table, plain):
     logs = [table.drop(columns="irradiance (W/m²)")]
     assert re.search("lacks the input irradiance.*--weather", calibrate(*QUICK, logs=logs))
     result = calibrate(*QUICK, "--weather", f"{pvlib.__path__[0]}/data/723170TYA.CSV", logs=logs)
-    assert absorbed(result) == pytest.approx(absorbed(calibrate(*QUICK)), rel=0.02)
+    assert absorbed(result) == pytest.approx(absorbed(plain), rel=0.02)
 
 
 def test_a_command_that_the_log_lacks_is_named_or_held(calibrate, table):
