@@ -101,6 +101,8 @@ class Unknown(Signal):
 
     The filter then estimates its mean over each sample afresh.
     """
+    wears: bool = True
+    """If it lasts a week or more, its drift calls for maintenance. False for a demand."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -7,6 +7,7 @@ from controller.alarms import _control, _process, _sensors
 from controller.alarms.alarm import Alarm
 from controller.alarms.manager import AlarmManager
 from controller.alarms.settings import AlarmSettings
+from controller.alarms.wear import WEAR, Wear
 from controller.cycle import ControllerState, Decision
 from controller.safety.orders import InterlockedError
 from plant_io.snapshot import Snapshot
@@ -15,7 +16,7 @@ _NEED_THE_PLANT = ("trips", "sensors", "limits", "actuators", "doubts", "plannin
 
 
 class NotLatchedError(Exception):
-    """Only a latched trip can be reset."""
+    """Only a latched trip or a wear alarm can be reset."""
 
 
 class Monitor:
@@ -24,6 +25,7 @@ class Monitor:
     ) -> None:
         self._state, self._settings, self._alarms = state, settings, alarms
         self._disagreement = _sensors.Disagreement(state.plant.model())
+        self.wear = Wear(state.plant.model(), settings)
 
     def review(
         self, snapshot: Snapshot, decision: Decision, forecast_problems: Mapping[str, str]
@@ -40,7 +42,10 @@ class Monitor:
         alarms.end_shelves()
 
     def reset(self, alarm_id: str, who: str) -> Alarm:
-        """Unlatch the trip behind an alarm, unless its cause stands."""
+        """Unlatch the trip behind an alarm, unless its cause stands; or accept wear as it is."""
+        if self._alarms.get(alarm_id).id.startswith(WEAR):
+            self.wear.start_afresh(alarm_id.removeprefix(WEAR))
+            return self._alarms.note_reset(alarm_id, who)
         if not self._alarms.get(alarm_id).latched:
             raise NotLatchedError(f"{alarm_id} is not latched; it clears when its cause has gone.")
         if restraint := self._state.guard.reset(alarm_id.removeprefix(_process.TRIP)):
@@ -64,4 +69,7 @@ class Monitor:
         report("limits", _process.limits(state, values, self._settings, active))
         report("actuators", _process.actuators(state.plant.model(), values, active))
         report("doubts", self._disagreement.findings(values, estimate, now_s, active))
+        if estimate:
+            self.wear.observe(estimate)
+        report("wear", self.wear.findings(active))
         report("planning", _control.planning(state, snapshot, decision, self._settings))

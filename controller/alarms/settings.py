@@ -3,7 +3,7 @@
 from typing import Literal
 
 import httpx
-from pydantic import NonNegativeFloat, SecretStr, field_validator
+from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt, SecretStr, field_validator
 
 from plants.settings import Settings
 
@@ -15,6 +15,12 @@ class AlarmSettings(Settings):
     """that the rules may stand in for the optimiser before an alarm"""
     comfort_delay_s: NonNegativeFloat = 900.0
     """that a comfort limit may be broken before an alarm"""
+    wear_share: PositiveFloat = 0.1
+    """of its reference by which an estimate, such as a collector's gain, may drift"""
+    wear_reference_days: PositiveInt = 7
+    """whose median is that reference, from the first start or a reset of the alarm"""
+    wear_days: PositiveInt = 5
+    """whose median is compared with it"""
     webhook: SecretStr | None = None
     """The URL to which new alarms are posted."""
     webhook_priority: Literal["critical", "high", "medium", "low"] = "low"

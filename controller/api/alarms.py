@@ -5,8 +5,9 @@ from pydantic import BaseModel, Field
 
 from controller.alarms.alarm import Alarm
 from controller.alarms.manager import LONGEST_SHELF_S
+from controller.alarms.wear import WEAR
 from controller.api._serialised import Serialised
-from controller.api.callers import Author, Order
+from controller.api.callers import Author, Order, engineers_only
 from controller.api.problems import documented
 from controller.api.routes import write_router
 from controller.service import Service
@@ -52,7 +53,9 @@ def writes(service: Service) -> APIRouter:
 
     @router.post("/alarms/{id}/reset", responses=documented(404, 409))
     async def reset(id: str, by: Author, order: Order | None = None) -> Alarm:
-        """Release a latched trip whose cause has gone."""
+        """Release a latched trip whose cause has gone. An engineer may also accept wear."""
+        if id.startswith(WEAR):
+            await engineers_only(by)
         return await service.reset_trip(id, by.name, by.reason(order))
 
     return router

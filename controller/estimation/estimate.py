@@ -36,3 +36,5 @@ class Estimate:
     """For which the filter has followed the plant since the sample before; zero after a gap."""
     unknown_means: Mapping[str, float] = field(default_factory=dict)
     """Over `elapsed_s`, in the light of this sample's measurements."""
+    unknown_doubts: Mapping[str, float] = field(default_factory=dict)
+    """The standard deviation of each unknown's estimate."""

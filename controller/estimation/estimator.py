@@ -104,6 +104,7 @@ class Estimator:
             layer_correction=float(np.abs(correction.change[self._layers]).max(initial=0)),
             elapsed_s=elapsed_s if continuing else 0.0,
             unknown_means=ekf.unknown_means(elapsed_s) if continuing else {},
+            unknown_doubts=ekf.unknown_doubts(),
         )
 
     def export(self) -> dict[str, list[float]]:

@@ -82,6 +82,11 @@ class ExtendedKalmanFilter(KalmanFilter):
             means[unknown.name] = unknown.nominal + undone * float(now - unknown.nominal)
         return means
 
+    def unknown_doubts(self) -> dict[str, float]:
+        variances = self.covariance.diagonal()[self._count :].tolist()
+        pairs = zip(self.model.unknowns, variances, strict=True)
+        return {unknown.name: math.sqrt(max(variance, 0.0)) for unknown, variance in pairs}
+
     def transition(self, mean: Array, u: Array, d: Array, duration_s: float) -> tuple[Array, Array]:
         """The mean after some time, and its derivative by the mean before."""
         steps = max(1, math.ceil(duration_s * self._rate / (_STAGES - 1)))

@@ -45,6 +45,7 @@ class Controls:
         state.orders.setpoints = dict(state.orders.setpoints)
         alarms.restore(self.alarms.export())
         monitor = Monitor(state, AlarmSettings(), alarms)
+        monitor.wear.restore(self.monitor.wear.export())
         return Controls(state, alarms, monitor, self.offline, self.now)
 
     def require_online(self) -> None:

@@ -55,7 +55,9 @@ class Memory:
 
     def operator_state(self, controls: Controls) -> dict[str, str]:
         alarms = parts.SavedAlarms(manager=controls.alarms.export())
+        wear = parts.SavedWear(model=self._model, trends=controls.monitor.wear.export())
         return {
+            "wear": dumped(wear, controls.now),
             "orders": dumped(_orders(controls), controls.now),
             "alarms": dumped(alarms, controls.now),
         }
@@ -97,6 +99,8 @@ class Memory:
             self._restore_orders(orders, controls)
         if alarms := _read(stored, "alarms", Saved[parts.SavedAlarms]):
             controls.monitor.restore(alarms.data.manager, alarms.absence(now).least_s)
+        if wear := _read(stored, "wear", Saved[parts.SavedWear]):
+            self._restore_wear(wear.data, controls)
         if plant := _read(stored, "plant", Saved[parts.SavedPlant]):
             self._restore_plant(plant, now)
         if estimate := _read(stored, "filter", Saved[parts.SavedFilter]):
@@ -128,6 +132,12 @@ class Memory:
             if (left_s := override.remaining_s - saved.absence(controls.now).most_s) > 0:
                 with self._or_discard(f"override of {name}"):
                     orders.override(name, override.value, left_s, override.reason, controls.now)
+
+    def _restore_wear(self, saved: parts.SavedWear, controls: Controls) -> None:
+        if saved.model == self._model:
+            controls.monitor.wear.restore(saved.trends)
+        elif any(trend.first_days for trend in saved.trends.values()):
+            self.discarded.append("The references for wear: the plant's model has changed.")
 
     def _restore_plant(self, saved: Saved[parts.SavedPlant], now: Instant) -> None:
         state, kept, absence = self._state, saved.data, saved.absence(now)

@@ -8,6 +8,7 @@ from typing import Any, Generic, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, FiniteFloat, NonNegativeInt
 
+from controller.alarms.wear import Trend
 from controller.safety.orders import Mode, Strategy
 from plant_io.clock import Instant
 from plant_io.setpoint import Writes
@@ -78,6 +79,12 @@ class SavedOrders(_Part):
 class SavedAlarms(_Part):
     manager: dict[str, Any]
     """In the alarm manager's own versioned format."""
+
+
+class SavedWear(_Part):
+    model: str
+    """As in `SavedFilter`."""
+    trends: dict[str, Trend]
 
 
 class SavedPlant(_Part):

@@ -49,7 +49,14 @@ class Surroundings:
         self.reserve = builder.input(Input("reserve", "Hot water kept in hand", units.LITRE))
 
         self.load_scale = builder.unknown(
-            Unknown("load_scale", "Building's load, of expected", units.PERCENT, low=0.1, high=4)
+            Unknown(
+                "load_scale",
+                "Building's load, of expected",
+                units.PERCENT,
+                low=0.1,
+                high=4,
+                wears=False,
+            )
         )
         self.extra_load = builder.unknown(
             Unknown(

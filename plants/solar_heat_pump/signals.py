@@ -30,7 +30,9 @@ class Outside:
             Unknown("collector_gain", "Collector's gain", units.PERCENT, low=0.2, high=1.5)
         )
         self.load_factor = builder.unknown(
-            Unknown("load_factor", "House's heat loss", units.PERCENT, low=0.3, high=2.0)
+            Unknown(
+                "load_factor", "House's heat loss", units.PERCENT, low=0.3, high=2.0, wears=False
+            )
         )
         builder.output(Sensor(*sun, relative_noise=0.02, valid=(-20, 1800)), self.irradiance)
         builder.output(Sensor(*air, noise=0.1, valid=(-60, 70), max_rate=1), self.temp_air)

@@ -65,7 +65,8 @@ function actions(alarm) {
     orderButton(text, alarm.id, () => actOnAlarm(alarm, action).catch(notifyFailure));
   return [
     !alarm.acknowledged && atOnce("Acknowledge", "ack"),
-    alarm.latched && orderButton("Reset", alarm.id, () => reset(alarm)),
+    (alarm.latched || (alarm.active && alarm.source === "wear")) &&
+      orderButton("Reset", alarm.id, () => reset(alarm)),
     alarm.shelved_until
       ? atOnce("Unshelve", "unshelve")
       : orderButton("Shelve", alarm.id, () => shelve(alarm)),

@@ -136,3 +136,13 @@ async def test_an_action_that_cannot_be_audited_gets_503_with_the_cause(tmp_path
 def test_a_plant_file_cannot_give_operators_more_than_engineers(change, message):
     with pytest.raises(InputError, match=message):
         parse(plant_text(**change))
+
+
+@in_loop
+async def test_only_an_engineer_takes_a_new_reference_for_wear(tmp_path):
+    async with opened(tmp_path, polls=3) as site:
+        path = "alarms/wear.collector_loss/reset"
+        assert [await site.code(who, "POST", path) for who in ("operator", "engineer")] == [
+            403,
+            404,
+        ]
