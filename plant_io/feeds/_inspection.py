@@ -141,7 +141,7 @@ def _tags(path: Path) -> Inspection:
     found = read_tags(path)
     notes = tuple(f"line {each.line}: {each.reason}" for each in found.skipped)
     columns = {tag.name: Summary(tag.unit or None) for tag in found.tags}
-    return Inspection("tags", len(found.tags), None, None, columns, notes, {"format": found.kind})
+    return Inspection("tags", len(found.tags), None, None, columns, notes, {"format": found.format})
 
 
 def _inspection(
