@@ -7,6 +7,7 @@ from importlib.resources.abc import Traversable
 from typing import Any, Generic, Literal, TypeVar
 
 from plants.model import Array, Model, Resolution
+from plants.rigs import BlackBox, Rig
 from plants.schematic import Schematic
 from plants.settings import Settings
 from plants.sizing import Dimension
@@ -222,5 +223,8 @@ class Family(Generic[P, R]):
     typical_start: str | None = None
     """The day, as MM-DD, around which studies and the demo start. Summer, if none is given."""
     sizing: tuple[Dimension, ...] = ()
+    rigs: tuple[Rig[P], ...] = ()
+    """For `calibrate --component`."""
+    black_boxes: tuple[BlackBox, ...] = ()
     settling_days: float = 1.0
     """In which its stores forget their first state. Sizing runs them before it counts."""

@@ -1,11 +1,12 @@
 """`heathelm calibrate`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from typer import Argument, Option
 
 from controller.cli import _options
+from plant_io.errors import InputError
 
 _WHEN = "A local date or time, such as 2025-06-01 or 2025-06-01T12:00."
 
@@ -46,6 +47,24 @@ def calibrate(
     output: Annotated[
         Path | None, Option(metavar="FILE", help="Write a new plant file with the fitted values.")
     ] = None,
+    component: Annotated[
+        str | None, Option(metavar="NAME", help="Fit it alone, from its own boundary's readings.")
+    ] = None,
+    black_box: Annotated[
+        str | None, Option(metavar="SIGNAL", help="Identify a linear model of this signal.")
+    ] = None,
+    inputs: Annotated[
+        list[str] | None, Option("--input", metavar="SIGNAL", help="Of the black box. Repeatable.")
+    ] = None,
+    method: Annotated[
+        Literal["output-error", "arx"], Option(help="Of the black box.")
+    ] = "output-error",
+    order: Annotated[int | None, Option(min=1, max=8, help="Of the black box, if known.")] = None,
+    delay: Annotated[int | None, Option(min=0, max=999, help="Likewise, in rows.")] = None,
+    only: Annotated[
+        list[str] | None,
+        Option(metavar="COLUMN>NUMBER", help="Or <. The rows that count for a part. Repeatable."),
+    ] = None,
     report: _options.Report = None,
     as_json: _options.Json = False,
     timezone: _options.Timezone = None,
@@ -56,10 +75,19 @@ def calibrate(
     decimal_mark: _options.DecimalMark = None,
 ) -> None:
     """Fit the plant's parameters to its logs."""
+    from controller.cli import _parts
     from controller.cli._calibration import Data, Outputs, fit_plant
+    from controller.identification.black_box import Search
+    from controller.identification.linear import Method
     from controller.plantfile import load
     from plant_io.feeds.logs import LogFormat
 
+    if black_box and (component or fit):
+        raise InputError("--black-box goes with neither --component nor --fit. Leave one out.")
+    if not black_box and (inputs or order or delay is not None or method == "arx"):
+        raise InputError("--input, --method, --order and --delay need --black-box.")
+    if only and not (black_box or component):
+        raise InputError("--only needs --component or --black-box.")
     outputs = Outputs(output, report, as_json)
     outputs.require_writable(file, *logs, weather)
     plant_file = load(file)
@@ -72,4 +100,11 @@ def calibrate(
         decimal_mark=decimal_mark,
     )
     data = Data(logs, layout, mapped or (), constant or (), weather, since, until, hold_out)
-    outputs.deliver(fit_plant(plant_file, data, fit or ()), file, plant_file, data)
+    if black_box:
+        names, search = [black_box, *(inputs or ())], Search(Method(method), order, delay)
+        result = _parts.black_box(plant_file, data, names, search, only or (), bool(output))
+    elif component:
+        result = _parts.component(plant_file, data, component, fit or (), only or ())
+    else:
+        result = fit_plant(plant_file, data, fit or ())
+    outputs.deliver(result, file, plant_file, data)

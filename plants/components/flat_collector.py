@@ -1,5 +1,6 @@
-"""A flat-plate collector as one mixed node."""
+"""A flat-plate collector as mixed cells in series."""
 
+from itertools import pairwise
 from typing import Annotated
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat
@@ -21,6 +22,8 @@ class FlatPlate(Settings):
     """W/(m² K²)"""
     heat_capacity: Annotated[PositiveFloat, Uncertain()] = 30e3
     """J/K"""
+    cells: int = Field(default=1, ge=1, le=30)
+    """in series along the flow; a large field needs several"""
     tilt: float = Field(default=45.0, ge=0, le=90)
     """degrees from the horizontal"""
     azimuth: float = Field(default=180.0, ge=0, le=360)
@@ -30,7 +33,7 @@ class FlatPlate(Settings):
 class FlatCollector:
     """C dT/dt = A (c0 I - c1 (T - Ta) - c2 (T - Ta)²) + m c (Tin - T).
 
-    With c2 = 0 it is that of Prud'homme and Gillet 2001. `irradiance` is on its plane, in W/m².
+    One cell with c2 = 0 is that of Prud'homme and Gillet 2001. `irradiance` is W/m² on its plane.
     `temp` is known before it is fed, so a loop can be closed on it.
     """
 
@@ -44,13 +47,18 @@ class FlatCollector:
         temp_air: Expr,
     ) -> None:
         self._builder = builder
-        self.temp = builder.node(name, plate.heat_capacity, store, noise=0.3)
-        excess = self.temp - temp_air
-        loss = (plate.loss_coefficient + plate.quadratic_loss * excess) * excess
-        gain = plate.area * (plate.optical_efficiency * irradiance - loss)
-        builder.heat(self.temp, gain)
-        builder.boundary(gain)
+        names = [*(f"{name}_{index}" for index in range(1, plate.cells)), name]
+        capacity, area = plate.heat_capacity / plate.cells, plate.area / plate.cells
+        self._cells = [builder.node(each, capacity, store, noise=0.3) for each in names]
+        self.temp = self._cells[-1]
+        for cell in self._cells:
+            excess = cell - temp_air
+            loss = (plate.loss_coefficient + plate.quadratic_loss * excess) * excess
+            gain = area * (plate.optical_efficiency * irradiance - loss)
+            builder.heat(cell, gain)
+            builder.boundary(gain)
 
     def carry(self, inflow: Stream) -> Stream:
-        self._builder.heat(self.temp, inflow.capacity_rate * (inflow.temp - self.temp))
+        for upstream, cell in pairwise([inflow.temp, *self._cells]):
+            self._builder.heat(cell, inflow.capacity_rate * (upstream - cell))
         return inflow.at(self.temp)

@@ -15,9 +15,44 @@ from plants.components.absorption_chiller import (
 from plants.components.water import VOLUMETRIC_HEAT, Stream
 from plants.expressions import Expr, blend, clip
 from plants.model import State
+from plants.rigs import StaticFit
+from plants.settings import Settings
 
 
-def identified_chiller(builder: ModelBuilder, chiller: Chiller, ports: ChillerPorts) -> ChillerDuty:
+class OutletFit(StaticFit):
+    hot_inlet: float = 0.0
+    """K/K"""
+    cold_inlet: float = 0.0
+    """K/K"""
+    temp_air: float = 0.0
+    """K/K"""
+    hot_flow: float = 0.0
+    """K per m³/s"""
+    cold_flow: float = 0.0
+    """K per m³/s"""
+    gas_flow: float = 0.0
+    """K per Nm³/s"""
+
+
+class ChillerFits(Settings):
+    """The published ones, until `heathelm calibrate --black-box` replaces them."""
+
+    hot_outlet: OutletFit = OutletFit(
+        hot_inlet=0.9052, cold_inlet=-0.0521, temp_air=0.2628, hot_flow=1.62e4, cold_flow=-8710
+    )
+    cold_outlet: OutletFit = OutletFit(
+        hot_inlet=-0.0038,
+        cold_inlet=0.8849,
+        temp_air=0.039,
+        hot_flow=-147.63,
+        cold_flow=-1400,
+        gas_flow=-0.3971 * 3600,
+    )
+
+
+def identified_chiller(
+    builder: ModelBuilder, chiller: Chiller, ports: ChillerPorts, fits: ChillerFits
+) -> ChillerDuty:
     hot, cold, air = ports.hot, ports.cold, ports.temp_air
     hot_flow, cold_flow = hot.capacity_rate / VOLUMETRIC_HEAT, cold.capacity_rate / VOLUMETRIC_HEAT
     hot_drop = builder.state(State("chiller_hot_drop", initial=0.0, noise=0.5))
@@ -27,22 +62,18 @@ def identified_chiller(builder: ModelBuilder, chiller: Chiller, ports: ChillerPo
     wanted = chiller.regulator_gain * (cold_outlet - ports.chilled_setpoint)
     burning = ports.running * (1 - heat_source(builder, chiller, ports))
     gas = burning * clip(wanted, 0, chiller.capacity) / chiller.cop
-    gas_nm3_per_h = gas * 3600 / GAS_HEATING_VALUE
+    gas_flow = gas / GAS_HEATING_VALUE
 
-    hot_fit = (
-        0.9052 * hot.temp + 0.2628 * air + 1.62e4 * hot_flow - 0.0521 * cold.temp - 8710 * cold_flow
-    )
-    cold_fit = (
-        0.8849 * cold.temp
-        + 0.0390 * air
-        - 1400 * cold_flow
-        - 0.0038 * hot.temp
-        - 147.63 * hot_flow
-        - 0.3971 * gas_nm3_per_h
-    )
+    def steady(fit: OutletFit) -> Expr:
+        temps = fit.hot_inlet * hot.temp + fit.cold_inlet * cold.temp + fit.temp_air * air
+        flows = fit.hot_flow * hot_flow + fit.cold_flow * cold_flow + fit.gas_flow * gas_flow
+        return fit.offset + temps + flows
+
+    hot_fit, cold_fit = steady(fits.hot_outlet), steady(fits.cold_outlet)
+    hot_lag, cold_lag = fits.hot_outlet.lag or chiller.lag, fits.cold_outlet.lag or chiller.lag
     hot_target = ports.running * hot.flowing * (hot.temp - hot_fit)
-    builder.rate(hot_drop, (hot_target - hot_drop) / chiller.lag)
-    builder.rate(cold_drop, (ports.running * (cold.temp - cold_fit) - cold_drop) / chiller.lag)
+    builder.rate(hot_drop, (hot_target - hot_drop) / hot_lag)
+    builder.rate(cold_drop, (ports.running * (cold.temp - cold_fit) - cold_drop) / cold_lag)
 
     cooling, hot_water = cold.capacity_rate * cold_drop, hot.capacity_rate * hot_drop
     power_sum, available = cooling + gas + hot_water, ports.running * chiller.capacity

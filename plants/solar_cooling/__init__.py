@@ -6,6 +6,7 @@ from plants.family import Family
 from plants.solar_cooling.indicators import indicators
 from plants.solar_cooling.model import build
 from plants.solar_cooling.parameters import Parameters
+from plants.solar_cooling.rigs import BLACK_BOXES, RIGS
 from plants.solar_cooling.rules import RuleSettings, rules
 from plants.solar_cooling.schematic import SCHEMATIC
 from plants.solar_cooling.seasons import seasons
@@ -27,4 +28,6 @@ FAMILY = Family(
     tunable=tunable,
     schematic=SCHEMATIC,
     sizing=SIZING,
+    rigs=RIGS,
+    black_boxes=BLACK_BOXES,
 )

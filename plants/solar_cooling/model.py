@@ -138,7 +138,9 @@ class _Composition:
         builder, building, d = self.builder, self.p.building, self.d
         heats = self.u.heating
         scale = builder.unknown(
-            Unknown("demand_scale", "Demand, of expected", units.PERCENT, low=0.1, high=4)
+            Unknown(
+                "demand_scale", "Demand, of expected", units.PERCENT, low=0.1, high=4, wears=False
+            )
         )
         extra = builder.unknown(
             Unknown(
@@ -186,9 +188,10 @@ class _Composition:
             u.chilled_setpoint,
             u.heating_setpoint,
         )
-        identified = self.p.variant == "identified"
-        machine = identified_chiller if identified else absorption_chiller.conserving_chiller
-        duty = machine(self.builder, self.p.chiller, ports)
+        if self.p.variant == "identified":
+            duty = identified_chiller(self.builder, self.p.chiller, ports, self.p.identified)
+        else:
+            duty = absorption_chiller.conserving_chiller(self.builder, self.p.chiller, ports)
         self.builder.boundary(hot.heat_gained(hot.at(duty.hot_outlet)))
         self.builder.boundary(cold.heat_gained(cold.at(duty.cold_outlet)))
         return duty

@@ -6,6 +6,7 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from plants.components.absorption_chiller import Chiller
 from plants.components.air_handler import Building
+from plants.components.identified_chiller import ChillerFits
 from plants.components.pipe import Pipe
 from plants.components.pressure import Circuit
 from plants.components.tank import Tank
@@ -58,6 +59,7 @@ class Parameters(Settings):
     """°C under which summer plans take the hot tank for empty; 0 lets them charge it from cold"""
     collector: Trough = Trough()
     chiller: Chiller = Chiller()
+    identified: ChillerFits = ChillerFits()
     building: Building = Building()
     hot_tank: Tank = Tank(mass=750, surface=6, loss_coefficient=6)
     cold_tank: Tank = Tank(mass=1500, surface=19, loss_coefficient=2.8)

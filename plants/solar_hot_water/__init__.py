@@ -6,6 +6,7 @@ from plants.family import Draws, Family
 from plants.solar_hot_water.model import build
 from plants.solar_hot_water.operation import indicators, inputs, seasons, usual_draw
 from plants.solar_hot_water.parameters import Parameters
+from plants.solar_hot_water.rigs import RIGS
 from plants.solar_hot_water.rules import RuleSettings, rules, tunable
 from plants.solar_hot_water.schematic import SCHEMATIC
 from plants.solar_hot_water.sizing import SIZING
@@ -24,6 +25,7 @@ FAMILY = Family(
     tunable=tunable,
     schematic=SCHEMATIC,
     sizing=SIZING,
+    rigs=RIGS,
     draws=Draws("draw", usual_draw, reserve="reserve"),
     tuning={
         "planner": "nonlinear",
