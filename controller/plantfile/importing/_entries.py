@@ -31,7 +31,9 @@ def entry(match: Match, numbering: Numbering | None, word_order: Order | None) -
     if word_order and (size_of(listed.type) or 0) > 2:
         tag = tag.model_copy(update={"word_order": word_order})
     if isinstance(signal, Command):
-        if _can_be_written_alone(listed):
+        if not listed.writable:
+            cautions.append("only read, as the list has it read-only")
+        elif _can_be_written_alone(listed):
             tag = tag.model_copy(update={"write": address})
         else:
             cautions.append("only read, as a command needs a whole word or a coil to itself")

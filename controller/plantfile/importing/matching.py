@@ -70,14 +70,14 @@ def _scored(signals: Sequence[Signal], tags: Sequence[ListedTag]) -> list[Match]
             score = round(likeness(signal, wanted, theirs), 2)
             if not isinstance(signal, Command) and tag.address.lstrip("P")[0] in "QA":
                 score = min(score, _SUGGESTED)  # an output is no measurement
+            if isinstance(signal, Command) and not tag.writable:
+                score = min(score, _SUGGESTED)  # it may be a meter, and not what the PLC applies
             if score >= _SUGGESTED:
                 scored.append(Match(signal, tag, score, "matched" if score >= _TAKEN else "weak"))
     return sorted(scored, key=lambda each: -each.confidence)
 
 
 def _unfit(signal: Signal, tag: ListedTag) -> str | None:
-    if isinstance(signal, Command) and not tag.writable:
-        return "is read-only, so it cannot be a command"
     if tag.type == "bool" and len(signal.choices) != 2:
         return "is a single bit, which cannot hold this signal"
     ours, theirs = measure(signal.unit.symbol), measure(tag.unit)

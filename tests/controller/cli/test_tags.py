@@ -181,7 +181,6 @@ def test_a_tags_name_stays_text(heathelm, plant, tmp_path):
     [
         (["--map", "hot_tnk=MW14"], ["hot_tank"]),
         (["--map", "hot_tank=T_Warmspiecher"], ["T_Warmspeicher"]),
-        (["--map", "heat_pump=IW64"], ["read-only"]),
         (["--map", "hot_tank=WP_Soll"], ["does not convert"]),
         (["--map", "hot_tank"], ["SIGNAL=TAG"]),
         (["--db", "0"], ["--db"]),

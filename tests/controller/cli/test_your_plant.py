@@ -1,0 +1,53 @@
+"""Runs the commands of docs/your-plant.md as they stand, on free ports."""
+
+import re
+import shlex
+import shutil
+import socket
+import time
+from contextlib import ExitStack, suppress
+
+from controller.plantfile import load
+from tests.controller.cli.processes import PATIENCE_S, ROOT, await_mode, client, started, stop
+from tests.plant_io.rig import spare_port
+
+
+def commands(ports):
+    page = (ROOT / "docs/your-plant.md").read_text(encoding="utf-8")
+    for block in re.findall(r"```sh\n(.*?)```", page, re.DOTALL):
+        for line in block.replace("\\\n", " ").splitlines():
+            program, *words = shlex.split(line)
+            assert program == "heathelm"
+            yield [ports.get(word, word) for word in words]
+
+
+def eventually(holds):
+    deadline = time.monotonic() + PATIENCE_S
+    while time.monotonic() < deadline:
+        with suppress(OSError):
+            if answer := holds():
+                return answer
+        time.sleep(0.2)
+    raise AssertionError("it never happened")
+
+
+def test_the_page_leads_from_a_tag_list_and_a_log_to_a_plan_in_shadow_mode(heathelm, tmp_path):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    plc, web = spare_port(), spare_port()
+    with ExitStack() as running:
+        for words in commands({"5020": plc, "8000": web}):
+            if words[0] not in ("plc", "run"):
+                outcome = heathelm(*words)
+                assert outcome.status == 0, (words, outcome.err)
+                continue
+            process = running.enter_context(started(*words, cwd=tmp_path))
+            eventually(lambda: socket.create_connection(("127.0.0.1", plc)).close() is None)
+        await_mode(process, web, "shadow")
+        with client(web) as api:
+            assert eventually(lambda: api.get("/plan").json()["steps"])
+            assert len(api.get("/status").json()["measurements"]) == 7
+        stop(process)
+    before, after = load(tmp_path / "plant.toml"), load(tmp_path / "fitted.toml")
+    assert after.shadow_only and not after.command_names
+    assert after.tags == before.tags and after.parameters != before.parameters
+    assert all((tmp_path / name).stat().st_size for name in ("fit.html", "saving.html"))
