@@ -141,6 +141,9 @@ export function shelve(alarm) {
 }
 
 export function reset(alarm) {
-  const text = `${capital(alarm.message)} What it stopped may start again at once.`;
-  confirm("Reset the trip", text, ({ reason }) => actOnAlarm(alarm, "reset", { reason }));
+  const [title, effect] = alarm.latched
+    ? ["Reset the trip", "What it stopped may start again at once."]
+    : ["Take a new reference", "The coming days become the reference. This needs an engineer."];
+  const text = `${capital(alarm.message)} ${effect}`;
+  confirm(title, text, ({ reason }) => actOnAlarm(alarm, "reset", { reason }));
 }
