@@ -29,3 +29,8 @@ def smooth_step(value: Expr, width: float) -> Expr:
 def smooth_max(first: Expr, second: Expr, width: float) -> Expr:
     """The greater of two, with no kink. It is `width / 2` too high where they are equal."""
     return (first + second + ca.sqrt((first - second) ** 2 + width**2)) / 2
+
+
+def ratio(part: float, whole: float) -> float | None:
+    """For indicators: None where there is nothing to divide by."""
+    return part / whole if whole > 1e-9 else None

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from plants.components.ground_store import SECTORS, SHELLS
 from plants.components.tilted_plane import plane_irradiance
+from plants.expressions import ratio
 from plants.family import Season, Sky, Store, Tracked
 from plants.model import Array
 from plants.seasonal_storage.parameters import Parameters
@@ -36,14 +37,10 @@ def _ground_stores(p: Parameters) -> list[Store]:
 
 def indicators(kwh: Mapping[str, float]) -> dict[str, float | None]:
     return {
-        "heat_pump_cop": _ratio(kwh["heat_pump_heat"], kwh["engine_gas"]),
-        "collector_efficiency": _ratio(kwh["collected"], kwh["sunlight"]),
-        "boiler_share": _ratio(kwh["boiler_heat"], kwh["demand"]),
+        "heat_pump_cop": ratio(kwh["heat_pump_heat"], kwh["engine_gas"]),
+        "collector_efficiency": ratio(kwh["collected"], kwh["sunlight"]),
+        "boiler_share": ratio(kwh["boiler_heat"], kwh["demand"]),
         "ground_in_mwh": kwh["ground_in"] / 1e3,
         "ground_out_mwh": kwh["ground_out"] / 1e3,
         "ground_change_mwh": (kwh["ground_in"] - kwh["ground_out"] - kwh["ground_loss"]) / 1e3,
     }
-
-
-def _ratio(part: float, whole: float) -> float | None:
-    return part / whole if whole > 1e-9 else None

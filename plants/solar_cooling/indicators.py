@@ -2,18 +2,16 @@
 
 from collections.abc import Mapping
 
+from plants.expressions import ratio
+
 
 def indicators(kwh: Mapping[str, float]) -> dict[str, float | None]:
     """Ratios of a run's energy totals; None where nothing was there to divide by."""
     delivered = kwh["cooling_delivered"] + kwh["heating_delivered"]
     solar = kwh["solar_drive"] + kwh["solar_heating"]
     return {
-        "primary_energy_ratio": _ratio(delivered, kwh["primary_energy"]),
-        "solar_fraction": _ratio(solar, solar + kwh["gas"]),
-        "electric_cop": _ratio(delivered, kwh["electricity"]),
-        "thermal_cop": _ratio(delivered, solar + kwh["gas"]),
+        "primary_energy_ratio": ratio(delivered, kwh["primary_energy"]),
+        "solar_fraction": ratio(solar, solar + kwh["gas"]),
+        "electric_cop": ratio(delivered, kwh["electricity"]),
+        "thermal_cop": ratio(delivered, solar + kwh["gas"]),
     }
-
-
-def _ratio(part: float, whole: float) -> float | None:
-    return part / whole if whole > 1e-9 else None

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from plants.components.tilted_plane import plane_irradiance
+from plants.expressions import ratio
 from plants.family import Season, Sky, SteadyOption, Store, Tracked
 from plants.model import Array
 from plants.solar_heat_pump.parameters import Parameters
@@ -36,12 +37,8 @@ def seasons(p: Parameters) -> tuple[Season, ...]:
 def indicators(kwh: Mapping[str, float]) -> dict[str, float | None]:
     """`load_saving` is the saving of Le 1982: the share of the load that is not bought."""
     return {
-        "load_saving": _ratio(kwh["load"] - kwh["electricity"], kwh["load"]),
-        "heat_pump_cop": _ratio(kwh["condenser"], kwh["compressor"]),
-        "heater_share": _ratio(kwh["heater"], kwh["load"]),
-        "air_source_share": _ratio(kwh["air_heat"], kwh["air_heat"] + kwh["tank_heat"]),
+        "load_saving": ratio(kwh["load"] - kwh["electricity"], kwh["load"]),
+        "heat_pump_cop": ratio(kwh["condenser"], kwh["compressor"]),
+        "heater_share": ratio(kwh["heater"], kwh["load"]),
+        "air_source_share": ratio(kwh["air_heat"], kwh["air_heat"] + kwh["tank_heat"]),
     }
-
-
-def _ratio(part: float, whole: float) -> float | None:
-    return part / whole if whole > 1e-9 else None

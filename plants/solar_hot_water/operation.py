@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from plants.components.tilted_plane import plane_irradiance
+from plants.expressions import ratio
 from plants.family import Season, Sky, Store, Tracked
 from plants.model import Array
 from plants.solar_hot_water.disinfection import chores
@@ -45,11 +46,7 @@ def seasons(p: Parameters) -> tuple[Season, ...]:
 def indicators(kwh: Mapping[str, float]) -> dict[str, float | None]:
     """The two solar fractions of Prud'homme and Gillet 2001, and the share of the load short."""
     return {
-        "solar_fraction_f1": _ratio(kwh["solar"], kwh["load"] + kwh["loss"]),
-        "solar_fraction_f2": _ratio(kwh["solar"], kwh["load"]),
-        "load_short_share": _ratio(kwh["shortfall"], kwh["load"] + kwh["shortfall"]),
+        "solar_fraction_f1": ratio(kwh["solar"], kwh["load"] + kwh["loss"]),
+        "solar_fraction_f2": ratio(kwh["solar"], kwh["load"]),
+        "load_short_share": ratio(kwh["shortfall"], kwh["load"] + kwh["shortfall"]),
     }
-
-
-def _ratio(part: float, whole: float) -> float | None:
-    return part / whole if whole > 1e-9 else None
