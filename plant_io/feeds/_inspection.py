@@ -14,7 +14,7 @@ from plant_io.feeds._forecast.layouts import read_columns
 from plant_io.feeds._forecast.quantities import in_our_units
 from plant_io.feeds._kinds import Kind, kind_of
 from plant_io.feeds._prices.layouts import read_listing
-from plant_io.feeds._stamps import DAY, HOUR
+from plant_io.feeds._stamps import DAY, HOUR, parse_stamps
 from plant_io.feeds._table import Floats, naming
 from plant_io.feeds._weather import repair
 from plant_io.feeds._weather.align import align
@@ -67,7 +67,12 @@ class Inspection:
 
 
 def inspect_file(path: Path, hints: Hints) -> Inspection:
-    text = read_text(path)
+    notes: list[str] = []
+    found = _inspected(path, read_text(path, notes=notes), hints)
+    return replace(found, warnings=(*notes, *found.warnings))
+
+
+def _inspected(path: Path, text: str, hints: Hints) -> Inspection:
     with naming(path):
         kind = hints.kind or kind_of(text)
     if kind is None or kind == "tags":
@@ -90,7 +95,7 @@ def inspect_file(path: Path, hints: Hints) -> Inspection:
 
 
 def _weather(text: str, hints: Hints) -> Inspection:
-    record = read_record(text)
+    record = read_record(text, hints.log.date_order, hints.zone if hints.log.timezone else None)
     notes = list(record.notes)
     record = repair.screen(record, notes)
     details = {"format": record.kind}
@@ -99,13 +104,16 @@ def _weather(text: str, hints: Hints) -> Inspection:
         record, details["site"] = replace(record, times=times), site.name
     except InputError as error:  # the values can be shown without a site
         notes.append(str(error))
+        if not record.zone_known:
+            notes.append("the time zone is not stated, so UTC is assumed. Give --timezone.")
     record = repair.in_order(record, notes)
     columns = {n: _summary(v, _UNITS.get(n, "W/m²")) for n, v in record.values.items()}
     return _inspection("weather", record.times, columns, notes, details)
 
 
 def _forecast(text: str, hints: Hints) -> Inspection:
-    found = read_columns(text, Site(latitude=0, longitude=0, timezone=hints.zone), anywhere=True)
+    site = Site(latitude=0, longitude=0, timezone=hints.zone)
+    found = read_columns(text, site, anywhere=True, order=hints.log.date_order)
     notes = list(found.notes)
     columns = {
         name: _summary(in_our_units(name, quantity, notes), _UNITS.get(name, "W/m²"))
@@ -116,14 +124,22 @@ def _forecast(text: str, hints: Hints) -> Inspection:
 
 def _priced(text: str, hints: Hints) -> Inspection:
     listing = read_listing(text, hints.column)
-    prices = _prices(listing, "", hints.zone, hints.price_unit)
+    order, notes = hints.log.date_order, list[str]()
+    zoned = listing.zone or parse_stamps(listing.times, order).utc_offsets is not None
+    if not (zoned or hints.log.timezone):
+        notes.append(
+            "the time zone is not stated, so UTC is assumed. Give --timezone. A run takes the "
+            "site's zone, unless the column is named like 'time (UTC+1)'."
+        )
+    prices = _prices(listing, "", hints.zone, hints.price_unit, notes, order)
     price = _summary(prices.values, f"{prices.currency}/kWh" if prices.currency else "per kWh")
     price = replace(price, missing=len(listing.prices.cells) - prices.values.size)
     return _inspection("prices", prices.times, {"price": price}, list(prices.warnings), {})
 
 
 def _draws(text: str, hints: Hints) -> Inspection:
-    found = read_tappings(text, hints.zone, replace(hints.draws, column=hints.column))
+    given = replace(hints.draws, column=hints.column, date_order=hints.log.date_order)
+    found = read_tappings(text, hints.zone, given)
     days = 1.0 if found.daily else float(found.ends.max() - found.starts.min()) / DAY
     flow = _summary(1000 * HOUR * found.volumes / (found.ends - found.starts), "L/h")
     volume = float(found.volumes.sum())
@@ -132,7 +148,7 @@ def _draws(text: str, hints: Hints) -> Inspection:
 
 
 def _measurements(text: str, hints: Hints) -> Inspection:
-    log = _log(text, "", hints.log)
+    log = _log(text, "", hints.log, [])
     columns = {name: _summary(values, log.units[name]) for name, values in log.columns.items()}
     return replace(_inspection("log", log.times, columns, list(log.warnings), {}), rows=log.rows)
 

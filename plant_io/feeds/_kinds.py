@@ -1,13 +1,14 @@
 """Tells by its content what a file holds."""
 
 import re
+import unicodedata
 from typing import Literal
 
 from plant_io.errors import InputError
 from plant_io.feeds._grid import find_grid
 from plant_io.feeds._json import is_json
 from plant_io.feeds._stamps import is_stamp
-from plant_io.feeds._table import words
+from plant_io.feeds._table import parse_number, words
 
 Kind = Literal["weather", "forecast", "prices", "draws", "log", "tags"]
 
@@ -27,7 +28,7 @@ _WIDEST_OF_DRAWS = 6
 
 def kind_of(text: str) -> Kind | None:
     """None for what is no series in time: it may be a tag list."""
-    head = text[: 2**17]
+    head = unicodedata.normalize("NFKC", text[: 2**17])
     if is_json(head) and not re.match(r"\s*\[[A-Za-z]", head):
         if re.search(r'"(inputs|outputs)"', head):
             return "weather"
@@ -51,10 +52,15 @@ def kind_of(text: str) -> Kind | None:
         return "weather"
     if not plant and (_any(_PRICE, names) or re.search(r"(?i)/\s?[km]wh", head[:1000])):
         return "prices"
-    lone = grid.width <= 2 and (_any(_LONE_DRAW, names) or len(texts) == grid.width == 1)
+    numeric = sum(bool(re.match(r"[-+]?\d", cell)) for cell in grid.sample[0].cells)
+    values = sum(parse_number(cell) is not None for cell in grid.sample[0].cells)
+    # A column of remarks does not make a meter's flow into a plant's log.
+    one_signal = values == 1 and sum(_any(_PLANT, [name]) for name in names) <= 1
+    lone = (grid.width <= 2 or one_signal) and (
+        _any(_LONE_DRAW, names) or len(texts) == grid.width == 1
+    )
     if lone or (_any(_DRAW, names) and grid.width <= _WIDEST_OF_DRAWS and not _any("tank", names)):
         return "draws"
-    numeric = sum(bool(re.match(r"[-+]?\d", cell)) for cell in grid.sample[0].cells)
     return "log" if len(texts) < len(grid.sample[0].cells[:50]) or numeric >= grid.width else None
 
 

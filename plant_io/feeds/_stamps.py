@@ -1,6 +1,7 @@
 """Dates and times as exporters and spreadsheets spell them."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from typing import Literal
@@ -69,7 +70,7 @@ def calendar_days(
 
 def joined(day: Column, time: Column) -> Column:
     cells = [f"{one} {other}" for one, other in zip(day.cells, time.cells, strict=True)]
-    return Column("the time", cells, day.lines)
+    return Column(f"{day.name} {time.name}", cells, day.lines)
 
 
 def parse_stamps(column: Column, order: DateOrder | None = None) -> Stamps:
@@ -202,7 +203,7 @@ def _is_day_first(example: str, readings: tuple[Floats, Floats], heading: str) -
         return True
     raise InputError(
         f"the date {example!r} could be day first or month first. Add (DD/MM/YYYY) or "
-        "(MM/DD/YYYY) to the column's name, or for a log give --date-order."
+        "(MM/DD/YYYY) to the column's name. For `inspect`, or a log, --date-order does the same."
     )
 
 
@@ -229,7 +230,7 @@ def _day(text: str, day_first: bool) -> int | None:
 
 
 def stated_zone(heading: str) -> str | None:
-    """The IANA zone that the heading of a time column names, as in `time (UTC+1)`."""
+    """The IANA zone that the heading of a time column names, like UTC+1 or Europe/Rome."""
     if match := re.search(r"(?:utc|gmt) ?[-+]\d\d?(?::?\d\d)?", heading.lower()):
         try:
             return checked_zone(match[0])
@@ -237,5 +238,8 @@ def stated_zone(heading: str) -> str | None:
             raise InputError(
                 f"{heading!r} is no UTC offset. Write it like 'time (UTC+1)'."
             ) from None
+    if match := re.search(r"\b[A-Z][a-z]+(/[A-Z][a-z][\w-]*)+", heading):
+        with suppress(InputError):  # Date/Time is no zone
+            return checked_zone(match[0])
     named = words(heading).split()
     return next((zone for name, zone in _NAMED_ZONES.items() if name in named), None)

@@ -39,7 +39,7 @@ def only_member(archive: zipfile.ZipFile) -> bytes:
     return archive.read(files[0])
 
 
-def sheet_text(data: bytes, limit: int) -> bytes:
+def sheet_text(data: bytes, limit: int, notes: list[str]) -> bytes:
     """The first visible sheet that holds a table. Line numbers are the sheet's row numbers."""
     import openpyxl  # slow to load, and most files are text
 
@@ -49,10 +49,15 @@ def sheet_text(data: bytes, limit: int) -> bytes:
             io.BytesIO(data), read_only=True, data_only=True, keep_links=False
         )
         sheets = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
-        for sheet in sheets:
+        for sheet in book.worksheets:
             sheet.reset_dimensions()  # exporters often declare them wrongly
-        text = io.BytesIO()
-        for line in _lines(max(sheets, key=_likeness).values):
+        chosen, text = max(sheets, key=_likeness), io.BytesIO()
+        if others := [s.title for s in book.worksheets if s is not chosen and _likeness(s)]:
+            notes.append(
+                f"only the sheet {chosen.title!r} was read, not {', '.join(map(repr, others[:10]))}"
+                f"{', ...' * (len(others) > 10)}. To read another, save it as a file of its own."
+            )
+        for line in _lines(chosen.values):
             text.write(line.encode())
             if text.tell() > limit:
                 raise InputError(f"holds more than the limit of {limit:,} bytes. Use a part.")

@@ -3,7 +3,7 @@
 import math
 import os
 from calendar import isleap
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from pathlib import Path
 
@@ -78,9 +78,11 @@ def read_draws(
     path: str | os.PathLike[str], timezone: str = "UTC", given: DrawFormat | None = None
 ) -> DrawProfile:
     """The layout is recognised by content. `timezone` is the site's."""
-    text = read_text(path, max_bytes=_MAX_BYTES)
+    notes: list[str] = []
+    text = read_text(path, max_bytes=_MAX_BYTES, notes=notes)
     with naming(path):
-        return _profile(read_tappings(text, timezone, given or DrawFormat()), Path(path).name)
+        found = read_tappings(text, timezone, given or DrawFormat())
+        return _profile(replace(found, notes=(*notes, *found.notes)), Path(path).name)
 
 
 def _profile(tappings: Tappings, source: str) -> DrawProfile:

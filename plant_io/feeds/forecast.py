@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from plant_io.errors import InputError
@@ -33,12 +33,14 @@ class Forecast:
 
 def read_forecast(path: str | os.PathLike[str], site: Site, now: float) -> Forecast:
     """The file counts as issued when it was last changed."""
-    text = read_text(path, max_bytes=MAX_BYTES)
+    notes: list[str] = []
+    text = read_text(path, max_bytes=MAX_BYTES, notes=notes)
     try:
         changed = Path(path).stat().st_mtime
     except OSError:
         raise InputError(f"{path}: it went away while it was read. Write it again.") from None
-    return _forecast(text, str(path), Path(path).name, site, now, changed)
+    found = _forecast(text, str(path), Path(path).name, site, now, changed)
+    return replace(found, warnings=(*notes, *found.warnings))
 
 
 def parse_forecast(body: bytes, source: str, site: Site, now: float) -> Forecast:

@@ -45,13 +45,14 @@ class Log:
 
 def read_log(path: str | os.PathLike[str], options: LogFormat = LogFormat()) -> Log:  # noqa: B008
     """The layout is recognised by content. What is left out or assumed is in `warnings`."""
-    text = read_text(path)
+    notes: list[str] = []
+    text = read_text(path, notes=notes)
     with naming(path):
-        return _log(text, Path(path).name, options)
+        return _log(text, Path(path).name, options, notes)
 
 
-def _log(text: str, source: str, options: LogFormat) -> Log:
-    grid, notes = find_grid(text), list[str]()
+def _log(text: str, source: str, options: LogFormat, notes: list[str]) -> Log:
+    grid = find_grid(text)
     if is_json(text[:1000]) and not grid.header:
         raise InputError("a log is a table, not JSON. Export it as CSV or xlsx.")
     found = headings(grid, options.column_map)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from plant_io.errors import InputError
 from plant_io.feeds._prices.layouts import Listing, read_listing
 from plant_io.feeds._prices.units import Unit, stated_unit
-from plant_io.feeds._stamps import HOUR, parse_stamps
+from plant_io.feeds._stamps import HOUR, DateOrder, parse_stamps
 from plant_io.feeds._table import Column, Floats, naming
 from plant_io.feeds.local_time import moments_of_rows
 from plant_io.feeds.text import decode_text, read_text, unpacked
@@ -53,8 +53,10 @@ def read_prices(
     unit: str | None = None,
 ) -> Prices:
     """`timezone` and `unit` count where the file states none; `column` picks one of several."""
-    text = read_text(path, max_bytes=_MAX_BYTES)
-    return _parsed(text, path, Path(path).name, timezone, column, unit)
+    notes: list[str] = []
+    text = read_text(path, max_bytes=_MAX_BYTES, notes=notes)
+    with naming(path):
+        return _prices(read_listing(text, column), Path(path).name, timezone, unit, notes)
 
 
 def parse_prices(
@@ -65,20 +67,21 @@ def parse_prices(
     unit: str | None = None,
 ) -> Prices:
     """As `read_prices`, for a file's bytes. `source` names them in messages."""
-    text = decode_text(unpacked(body, source, MAX_PUSHED_BYTES), source)
-    return _parsed(text, source, source, timezone, column, unit)
-
-
-def _parsed(
-    text: str, path: object, source: str, timezone: str, column: str | None, unit: str | None
-) -> Prices:
-    with naming(path):
-        return _prices(read_listing(text, column), source, timezone, unit)
-
-
-def _prices(listing: Listing, source: str, timezone: str, given_unit: str | None) -> Prices:
     notes: list[str] = []
-    stamps, values = parse_stamps(listing.times), listing.prices.numbers()
+    text = decode_text(unpacked(body, source, MAX_PUSHED_BYTES, notes), source)
+    with naming(source):
+        return _prices(read_listing(text, column), source, timezone, unit, notes)
+
+
+def _prices(
+    listing: Listing,
+    source: str,
+    timezone: str,
+    given_unit: str | None,
+    notes: list[str],
+    order: DateOrder | None = None,
+) -> Prices:
+    stamps, values = parse_stamps(listing.times, order), listing.prices.numbers()
     if (huge := np.abs(values) > _LARGEST).any():
         raise listing.prices.fault(int(huge.argmax()), "too large. Correct it.")
     if stamps.utc_offsets is None:

@@ -146,9 +146,10 @@ def read_weather(path: str | os.PathLike[str], site: Site | None = None) -> Weat
 
     `site` is used only if the file names none.
     """
-    text = read_text(path)
+    notes: list[str] = []
+    text = read_text(path, notes=notes)
     with naming(path):
-        return _weather_from(text, Path(path).name, site)
+        return _weather_from(text, Path(path).name, site, notes)
 
 
 @cache
@@ -158,9 +159,9 @@ def bundled_weather() -> Weather:
     return replace(weather, source="Greensboro typical year (TMY3)")
 
 
-def _weather_from(text: str, name: str, given_site: Site | None) -> Weather:
+def _weather_from(text: str, name: str, given_site: Site | None, notes: list[str]) -> Weather:
     record = read_record(text)
-    notes = list(record.notes)
+    notes += record.notes
     record = repair.screen(record, notes)
     site, times = align(record, given_site, notes)
     record = repair.in_order(replace(record, times=times), notes)

@@ -12,7 +12,7 @@ from plant_io.errors import InputError
 from plant_io.feeds import _table
 from plant_io.feeds._draws.amounts import DrawFormat, checked, chosen, unit_of, volumes, warmth
 from plant_io.feeds._draws.units import stated_unit
-from plant_io.feeds._stamps import DAY, HOUR, joined, parse_stamps
+from plant_io.feeds._stamps import DAY, HOUR, is_time_of_day, joined, parse_stamps, stated_zone
 from plant_io.feeds._table import Column, Floats, Row, RowError, parse_number, words
 from plant_io.feeds.local_time import clock_at, moments_of_rows
 
@@ -76,12 +76,14 @@ def _with_units(header: Row, below: Row) -> list[str]:
     if not below.is_words or len(below.cells) != len(header.cells):
         return header.cells
     return [
-        f"{name} {unit}" if stated_unit(unit) else name
+        f"{name} {unit}" if stated_unit(unit) or stated_zone(unit) else name
         for name, unit in zip(header.cells, below.cells, strict=True)
     ]
 
 
 def _stamp_column(found: list[Column]) -> Column:
+    if len(found) > 1 and is_time_of_day(found[0].cells[0]) and ":" not in found[1].cells[0]:
+        return joined(found[1], found[0])
     split = len(found) > 1 and re.match(r"\d\d?:\d\d", found[1].cells[0])
     return joined(found[0], found[1]) if split else found[0]
 
@@ -134,8 +136,13 @@ def _hours_of_a_year(hours: Column, table: Mapping[str, Column], given: DrawForm
 
 
 def _stamped(times: Column, table: Mapping[str, Column], zone: str, given: DrawFormat) -> Tappings:
-    stamps, column = parse_stamps(times), chosen(table, given.column)
-    if stamps.utc_offsets is None:
+    stamps, column = parse_stamps(times, given.date_order), chosen(table, given.column)
+    if stamps.utc_offsets is None and (stated := stated_zone(times.name)) not in (None, zone):
+        moments = moments_of_rows(stamps.clock, stated or zone)
+        if (skipped := np.isnan(moments)).any():
+            raise times.fault(int(skipped.argmax()), f"which {stated} skips. Name a UTC offset.")
+        clock = clock_at(moments, zone)
+    elif stamps.utc_offsets is None:
         clock, moments = stamps.clock, moments_of_rows(stamps.clock, zone)
         if np.isnan(moments).any():  # the file keeps no daylight saving
             moments = clock

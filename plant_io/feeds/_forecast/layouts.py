@@ -11,7 +11,7 @@ import numpy as np
 from plant_io.errors import InputError
 from plant_io.feeds import _table
 from plant_io.feeds._json import entries, is_json, parse_json
-from plant_io.feeds._stamps import DAY, joined, parse_stamps
+from plant_io.feeds._stamps import DAY, DateOrder, joined, parse_stamps, stated_zone
 from plant_io.feeds._table import Column, Floats, Row, RowError
 from plant_io.feeds.local_time import moments_of_rows
 from plant_io.feeds.site import Site
@@ -50,7 +50,9 @@ class Columns:
     notes: tuple[str, ...] = ()
 
 
-def read_columns(text: str, site: Site, *, anywhere: bool = False) -> Columns:
+def read_columns(
+    text: str, site: Site, *, anywhere: bool = False, order: DateOrder | None = None
+) -> Columns:
     """Unless `anywhere`, a forecast that names its place must be for the site."""
     if is_json(text):
         document = parse_json(text)
@@ -61,11 +63,11 @@ def read_columns(text: str, site: Site, *, anywhere: bool = False) -> Columns:
             raise InputError(f"this JSON holds no forecast. {_SHAPE}")
         if not anywhere:
             _check_place(document, site)
-        return _from_json(document, site)
+        return _from_json(document, site, order)
     for delimiter in _table.DELIMITERS:
         for row in _table.head(text, delimiter):
             if any(map(_TIME.match, row.headings)) and _positions(row.cells):
-                return _from_table(text, delimiter, row, site)
+                return _from_table(text, delimiter, row, site, order)
     raise InputError("no header names a time and the weather. Begin with: time,dni,ghi,temp_air")
 
 
@@ -103,8 +105,10 @@ def _window(quantities: Mapping[str, Quantity]) -> tuple[int, int]:
     return _AVERAGING["preceding" if True in means else "instant"]
 
 
-def _times(stamps: Column, zone: str, offset: float | None = None) -> Floats:
-    parsed = parse_stamps(stamps)
+def _times(
+    stamps: Column, zone: str, offset: float | None = None, order: DateOrder | None = None
+) -> Floats:
+    parsed = parse_stamps(stamps, order)
     if parsed.utc_offsets is not None:
         return parsed.clock - parsed.utc_offsets
     times = moments_of_rows(parsed.clock, zone) if offset is None else parsed.clock - offset
@@ -113,14 +117,16 @@ def _times(stamps: Column, zone: str, offset: float | None = None) -> Floats:
     return times
 
 
-def _from_table(text: str, delimiter: str, header: Row, site: Site) -> Columns:
+def _from_table(
+    text: str, delimiter: str, header: Row, site: Site, order: DateOrder | None
+) -> Columns:
     timed = [i for i, heading in enumerate(header.headings) if _TIME.match(heading)][:2]
     positions = _positions(header.cells)
     wanted = positions | {str(i): i for i in timed}
     found = _table.columns(_table.data_rows(text, delimiter, header), wanted)
     stamps, *others = (replace(found[str(i)], name=header.cells[i]) for i in timed)
     if others and re.match(r"\d\d?:\d\d", others[0].cells[0]):
-        stamps = replace(joined(stamps, others[0]), name=f"{stamps.name} {others[0].name}")
+        stamps = joined(stamps, others[0])
     below = next(_table.rows(text, delimiter, header.line))
     units = dict(enumerate(below.cells)) if below.is_words else {}
     quantities = {
@@ -130,8 +136,8 @@ def _from_table(text: str, delimiter: str, header: Row, site: Site) -> Columns:
         )
         for name, i in positions.items()
     }
-    zone = "UTC" if re.search(r"\b(utc|gmt)$", _table.words(stamps.name)) else site.timezone
-    times = _times(stamps, zone, _offset_above(text, delimiter, header))
+    zone = stated_zone(stamps.name) or site.timezone
+    times = _times(stamps, zone, _offset_above(text, delimiter, header), order)
     used = set(wanted.values())
     unused = [cell for i, cell in enumerate(header.cells) if cell and i not in used]
     return Columns(stamps, times, quantities, _window(quantities), notes=_unused(unused))
@@ -150,7 +156,7 @@ def _offset_above(text: str, delimiter: str, header: Row) -> float | None:
     return None
 
 
-def _from_json(document: dict[str, Any], site: Site) -> Columns:
+def _from_json(document: dict[str, Any], site: Site, order: DateOrder | None) -> Columns:
     if document.get("error"):
         raise InputError(f"this is an error message: {str(document.get('reason'))[:200]!r}.")
     if document.get("format", _FORMAT) != _FORMAT:
@@ -178,7 +184,7 @@ def _from_json(document: dict[str, Any], site: Site) -> Columns:
     issued = document.get("issued")
     return Columns(
         stamps,
-        _times(stamps, "UTC" if block else site.timezone, offset),
+        _times(stamps, "UTC" if block else site.timezone, offset, order),
         quantities,
         _stated_window(document) or _window(quantities),
         None if issued is None else float(_times(entries("issued", [issued]), site.timezone)[0]),

@@ -11,6 +11,7 @@ from plant_io.feeds._stamps import DateOrder
 from plant_io.feeds.site import checked_zone
 
 MAP_EXAMPLE = '--column-map "1=time,3=tank_top (°C)"'
+_WIDE_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")
 _BRACKETED = re.compile(r"(.*\S)\s*(?:\[([^\[\]]{0,24})\]|\(([^()]{0,24})\))")
 _AFTER_A_MARK = re.compile(r"(.*?\S)(?:\s*[,/]\s*|\s+in\s+|\s+)(°\s?[CF]|%|k?Wh?|bar|[lL]/h|m³/h)")
 
@@ -48,8 +49,10 @@ class Heading:
 def heading(text: str, unit: str = "") -> Heading:
     """`unit` is the cell in a row of units."""
     text, unit = text.strip().removeprefix("'")[:300], unit.strip("[]() ")
-    if unit:
-        return Heading(text, None if unit == "-" else unit, f"{text} ({unit})")
+    text = text.translate(_WIDE_BRACKETS)
+    if unit not in ("", "-"):
+        named = heading(text)
+        return named if named.unit == unit else Heading(text, unit, f"{text} ({unit})")
     match = _BRACKETED.fullmatch(text) or _AFTER_A_MARK.fullmatch(text)
     if not match or (unit := (match[match.lastindex or 2] or "").strip()).isdigit():
         return Heading(text, None, text)

@@ -8,7 +8,7 @@ from plant_io.errors import InputError
 from plant_io.feeds import _table
 from plant_io.feeds._json import entries, is_json, parse_json
 from plant_io.feeds._prices.zones import chosen
-from plant_io.feeds._stamps import joined
+from plant_io.feeds._stamps import joined, stated_zone
 from plant_io.feeds._table import Column, Row, RowError
 
 _MARKET_ZONE = "Europe/Berlin"
@@ -71,8 +71,10 @@ def _price_positions(header: Row, wanted: str | None) -> list[int]:
 
 def _from_table(text: str, delimiter: str, header: Row, wanted: str | None) -> Listing:
     priced = _price_positions(header, wanted)
+    intraday = "intraday" in header.headings[priced[0]]
     timed = [i for i, h in enumerate(header.headings) if _TIME.search(h) and i not in priced]
     timed = [i for i in timed if not _END.search(header.headings[i])]
+    timed = [i for i in timed if ("intraday" in header.headings[i]) == intraday] or timed
     if not timed:
         raise RowError(header.line, "no column gives the time at which a price starts. Add one.")
     body = list(_table.data_rows(text, delimiter, header))
@@ -80,15 +82,18 @@ def _from_table(text: str, delimiter: str, header: Row, wanted: str | None) -> L
     found = _table.columns(iter(body), {str(i): i for i in (*timed[:2], position)})
     times, *others = (replace(found[str(i)], name=header.cells[i]) for i in timed[:2])
     if others and _TIME_OF_DAY.fullmatch(others[0].cells[0]):
-        times = replace(joined(times, others[0]), name=f"{times.name} {others[0].name}")
+        times = joined(times, others[0])
+    elif others and _TIME_OF_DAY.fullmatch(times.cells[0]):
+        times = joined(others[0], times)
     below = next(_table.rows(text, delimiter, header.line))
     heading = header.cells[position]
     if below.is_words and len(below.cells) > position:
         heading += f" {below.cells[position]}"
+        times = replace(times, name=" ".join([times.name, *below.cells[timed[0] :][:1]]).strip())
     prices = replace(found[str(position)], name="the price")
-    zone = _zone(_table.words(times.name))
+    zone = _MARKET_ZONE if _table.words(times.name) == "datum von" else stated_zone(times.name)
     # Europe's coupled markets all trade by Central European days.
-    market = _MARKET_ZONE if zone not in (None, "UTC") else None
+    market = _MARKET_ZONE if zone in (_MARKET_ZONE, "Europe/Helsinki") else None
     return Listing(_starts(times), prices, heading, header.line, zone, market)
 
 
@@ -98,6 +103,7 @@ def _one_zone(
     """The column and the rows of the wanted zone. Zones may stand side by side or row by row."""
     areas = [i for i, heading in enumerate(header.headings) if _AREA.fullmatch(heading)]
     labels = [" ".join(row.cells[i] for i in areas if i < len(row.cells)) for row in body]
+    labels = [" ".join(label.split()) for label in labels]
     # ENTSO-E's older layout names its zone in a heading of its own.
     beside = [cell for cell in header.cells if cell.startswith("BZN|")]
     whole = (label for label, row in zip(labels, body, strict=True) if len(row.cells) > max(priced))
@@ -113,14 +119,6 @@ def _one_zone(
         raise RowError(header.line, str(error)) from None
     others = set(names) - {name}
     return position, [row for row, label in zip(body, labels, strict=True) if label not in others]
-
-
-def _zone(heading: str) -> str | None:
-    if re.search(r"\b(cet|cest|mez)\b|^datum von$", heading):
-        return _MARKET_ZONE
-    if re.search(r"\b(eet|eest)\b", heading):
-        return "Europe/Helsinki"
-    return "UTC" if re.search(r"\b(utc|gmt)$", heading) else None
 
 
 def _starts(times: Column) -> Column:

@@ -81,7 +81,7 @@ def _poor_fit(closure: Closure, site: Site, shift: float) -> str:
 
 def _from_local_clock(record: Record, site: Site, notes: list[str]) -> Floats:
     """Stamps without a zone: the site's civil time, or the fixed offset that fits the sun."""
-    readings = {f"{site.timezone} time": _civil(record.times, site.timezone)}
+    readings = {f"{site.timezone} time": civil_moments(record.times, site.timezone)}
     for hours in sorted(range(-12, 15), key=lambda hours: abs(hours - site.longitude / 15)):
         readings[f"UTC{hours:+d}" if hours else "UTC"] = record.times - hours * HOUR
 
@@ -99,7 +99,7 @@ def _from_local_clock(record: Record, site: Site, notes: list[str]) -> Floats:
     return readings[label]
 
 
-def _civil(clock: Floats, zone: str) -> Floats:
+def civil_moments(clock: Floats, zone: str) -> Floats:
     # In the hour that comes twice, the first pass is summer time.
     first_pass = np.concatenate([[True], clock[1:] > np.maximum.accumulate(clock)[:-1]])
     local = pd.to_datetime(clock, unit="s").tz_localize(

@@ -1,12 +1,16 @@
 """Tell a weather file's format by its content."""
 
+from functools import partial
+
 from plant_io.errors import InputError
 from plant_io.feeds import _table
+from plant_io.feeds._stamps import DateOrder
 from plant_io.feeds._weather import epw, pvgis, station, surfrad, tmy3
 from plant_io.feeds._weather.record import Record
 
 
-def read_record(text: str) -> Record:
+def read_record(text: str, order: DateOrder | None = None, zone: str | None = None) -> Record:
+    """`order` and `zone` settle what a station's table leaves open. The formats fix their own."""
     if text[:1000].lstrip().startswith("{"):
         return pvgis.read_json(text)
     if record := surfrad.read(text):
@@ -14,7 +18,12 @@ def read_record(text: str) -> Record:
     heads = {delimiter: _table.head(text, delimiter) for delimiter in _table.DELIMITERS}
     # Decimal commas split the data but not the header: rank by how many names each one finds.
     ranked = sorted(heads, key=lambda delimiter: -_named_cells(heads[delimiter]))
-    for read in (epw.read, tmy3.read, pvgis.read_csv, station.read):
+    for read in (
+        epw.read,
+        tmy3.read,
+        pvgis.read_csv,
+        partial(station.read, order=order, zone=zone),
+    ):
         for delimiter in ranked:
             if record := read(text, delimiter, heads[delimiter]):
                 return record

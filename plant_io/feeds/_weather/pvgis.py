@@ -2,6 +2,7 @@
 
 import json
 import re
+import unicodedata
 
 from plant_io.errors import InputError
 from plant_io.feeds import _table
@@ -31,7 +32,7 @@ def stated_offset(text: str) -> float | None:
 
 def _stated(text: str, label: str) -> str | None:
     pattern = rf"{label} \([a-z ]+\):[\s\",;]*([-+]?\d+(?:[.,]\d+)?)"
-    match = re.search(pattern, text[:20_000], re.IGNORECASE)
+    match = re.search(pattern, unicodedata.normalize("NFKC", text[:20_000]), re.IGNORECASE)
     return match[1] if match else None
 
 

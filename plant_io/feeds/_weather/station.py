@@ -7,9 +7,19 @@ import numpy as np
 
 from plant_io.errors import InputError
 from plant_io.feeds import _table
-from plant_io.feeds._stamps import DAY, HOUR, Stamps, calendar_days, joined, parse_stamps
+from plant_io.feeds._stamps import (
+    DAY,
+    HOUR,
+    DateOrder,
+    Stamps,
+    calendar_days,
+    joined,
+    parse_stamps,
+    stated_zone,
+)
 from plant_io.feeds._table import Column, Floats, Row, RowError
 from plant_io.feeds._weather import year
+from plant_io.feeds._weather.align import civil_moments
 from plant_io.feeds._weather.record import IRRADIANCES, QUANTITIES, Record
 from plant_io.feeds.site import zone_for_offset
 
@@ -49,7 +59,13 @@ _UNITS = {  # pattern in the heading: (name, factor, offset)
 }
 
 
-def read(text: str, delimiter: str, head: list[Row]) -> Record | None:
+def read(
+    text: str,
+    delimiter: str,
+    head: list[Row],
+    order: DateOrder | None = None,
+    zone: str | None = None,
+) -> Record | None:
     """The file's rows, or None if no header with an irradiance column is found."""
     candidates = [row for row in head if len(row.cells) > 1 and _has_sun(_positions(row.cells))]
     if not candidates:
@@ -62,8 +78,8 @@ def read(text: str, delimiter: str, head: list[Row]) -> Record | None:
         headings = {name: f"{headings[name]} {below.cells[at]}" for name, at in positions.items()}
     cells = _table.columns(_table.data_rows(text, delimiter, header), positions)
     found = {name: Column(headings[name].strip(), c.cells, c.lines) for name, c in cells.items()}
-    stamps = _stamps(found, header.line)
-    offsets = _utc_offsets(stamps, found)
+    stamps = _stamps(found, header.line, order)
+    offsets = _utc_offsets(stamps, found, zone)
     if typical := _is_typical(stamps):
         stamps = replace(stamps, days=year.place_days(stamps.days))
     notes = _choices(header, positions)
@@ -117,7 +133,7 @@ def _has_sun(positions: dict[str, int]) -> bool:
     return any(name in positions for name in IRRADIANCES)
 
 
-def _stamps(found: dict[str, Column], header_line: int) -> Stamps:
+def _stamps(found: dict[str, Column], header_line: int, order: DateOrder | None) -> Stamps:
     if {"year", "doy", "time"} <= found.keys():
         years = (found["year"].integers(1900, 2200) - 1970).astype("datetime64[Y]")
         days = years.astype("datetime64[D]").astype(np.int64) + found["doy"].integers(1, 366) - 1
@@ -126,10 +142,9 @@ def _stamps(found: dict[str, Column], header_line: int) -> Stamps:
             raise found["time"].fault(int(minutes.argmax()), "which is not HHMM. Correct it.")
         return Stamps(days, hours * HOUR + minutes * 60)
     if {"date", "time"} <= found.keys() and ":" not in found["date"].cells[-1]:
-        both = joined(found["date"], found["time"])
-        return parse_stamps(Column(found["date"].name, both.cells, both.lines))
+        return parse_stamps(joined(found["date"], found["time"]), order)
     if column := found.get("date") or found.get("time"):
-        return parse_stamps(column)
+        return parse_stamps(column, order)
     if {"year", "month", "day", "hour"} <= found.keys():
         years, month = found["year"].integers(1900, 2200), found["month"].integers(1, 12)
         minute = found["minute"].integers(0, 59) if "minute" in found else 0
@@ -138,11 +153,12 @@ def _stamps(found: dict[str, Column], header_line: int) -> Stamps:
     raise RowError(header_line, "no column holds the time. Name it 'time', or 'time (UTC)'.")
 
 
-def _utc_offsets(stamps: Stamps, found: dict[str, Column]) -> Floats | None:
-    """Each row's offset in seconds, from the stamps or else from their column's heading."""
+def _utc_offsets(stamps: Stamps, found: dict[str, Column], given: str | None) -> Floats | None:
+    """Each row's offset in seconds, from the stamps, their column's heading or the given zone."""
     if stamps.utc_offsets is not None:
         return stamps.utc_offsets
-    heading = " ".join(found[name].name for name in ("date", "time") if name in found).lower()
+    written = " ".join(found[name].name for name in ("date", "time") if name in found)
+    heading = written.lower()
     if match := re.search(r"(?:utc|gmt) ?([-+])(\d\d?)(?::?(\d\d))?", heading):
         offset = (int(match[2]) * HOUR + int(match[3] or 0) * 60) * (-1 if match[1] == "-" else 1)
         if abs(offset) > DAY:
@@ -150,7 +166,8 @@ def _utc_offsets(stamps: Stamps, found: dict[str, Column]) -> Floats | None:
         return np.full(len(stamps.days), offset)
     match = re.search(rf"\b({_STANDARD_ZONES})\b", _table.words(heading))
     if not match or "cest" in heading:
-        return None
+        zone = stated_zone(written) or given
+        return None if zone is None else stamps.clock - civil_moments(stamps.clock, zone)
     return np.full(len(stamps.days), _ZONES[match[1]] * HOUR)
 
 

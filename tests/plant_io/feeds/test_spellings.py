@@ -1,0 +1,183 @@
+"""Every kind of table reads the same however it was saved, and says what it cannot tell."""
+
+import gzip
+import io
+import zipfile
+from datetime import UTC, datetime
+
+import openpyxl
+import pytest
+
+from plant_io.errors import InputError
+from plant_io.feeds._inspection import Hints, inspect_file
+from plant_io.feeds.draws import DrawFormat, read_draws
+from plant_io.feeds.logs import LogFormat, read_log
+from plant_io.feeds.prices import read_prices
+from plant_io.feeds.site import Site
+from plant_io.feeds.text import MAX_BYTES
+from plant_io.feeds.weather import read_weather
+
+VALUES = [40.5 + 37.25 * (hour % 7) for hour in range(24)]
+KINDS = {  # the value's name and unit, and what it is multiplied by
+    "log": ("tank", "°C", 1),
+    "weather": ("ghi", "W/m²", 1),
+    "prices": ("price", "€/MWh", 1e-3),
+    "draws": ("flow", "L/h", 1),
+}
+every_kind = pytest.mark.parametrize("kind", KINDS)
+
+
+def table(kind, time="time", day=13):
+    name, unit, _ = KINDS[kind]
+    body = [
+        [datetime.fromisoformat(f"2024-06-{day:02}T{h:02}:00"), v] for h, v in enumerate(VALUES)
+    ]
+    return [[time, f"{name} ({unit})"], *body]
+
+
+def text(rows, mark=",", dates="%Y-%m-%d %H:%M"):
+    spelled = ([f"{c:{dates}}" if isinstance(c, datetime) else str(c) for c in r] for r in rows)
+    return "".join(mark.join(row) + "\n" for row in spelled)
+
+
+def workbook(**sheets):
+    book, stream = openpyxl.Workbook(), io.BytesIO()
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    book.save(stream)
+    return stream.getvalue()
+
+
+def with_unit_row(rows):
+    name, unit = rows[0][1].split()
+    return text([["time", name], ["", unit.strip("()")], *rows[1:]])
+
+
+SPELLINGS = {
+    "clean": text,
+    "bom": lambda rows: text(rows).encode("utf-8-sig"),
+    "unicode text": lambda rows: text(rows, "\t").replace("\n", "\r\n").encode("utf-16"),
+    "cp1252": lambda rows: text(rows).encode("cp1252"),
+    "decimal commas": lambda rows: text(rows, ";").replace(".", ","),
+    "bars": lambda rows: text(rows, "|"),
+    "day first": lambda rows: text(rows, dates="%d.%m.%y %H:%M:%S"),
+    "month first": lambda rows: text(rows, dates="%m/%d/%Y %I:%M %p"),
+    "month's name": lambda rows: text(rows, dates="%d-%b-%Y %H:%M"),
+    "date, time": lambda rows: "date," + text(rows, dates="%d/%m/%Y,%H:%M"),
+    "time, date": lambda rows: text(rows, dates="%H:%M,%d/%m/%Y").replace("time", "time,date"),
+    "capitals": lambda rows: text(rows).upper(),
+    "titles": lambda rows: text([["Export of 2024-07-01"], ["Site", "North"], [], *rows]),
+    "unit row": with_unit_row,
+    "row of dashes": lambda rows: text([rows[0], ["", "-"], *rows[1:]]),
+    "empty rows": lambda rows: text([*rows[:5], [], ["", ""], *rows[5:], ["", ""]]),
+    "remarks": lambda rows: text([[*rows[0], "remark"], *([*row, "ok"] for row in rows[1:])]),
+    "gzip": lambda rows: gzip.compress(text(rows).encode()),
+    "xlsx": lambda rows: workbook(Data=[["Export"], [], *rows]),
+}
+
+
+@pytest.fixture
+def inspect(tmp_path):
+    def run(content, **options):
+        (tmp_path / "f").write_bytes(content.encode() if isinstance(content, str) else content)
+        hints = Hints(None, None, None, None, LogFormat(**options), DrawFormat())
+        return inspect_file(tmp_path / "f", hints)
+
+    return run
+
+
+@every_kind
+@pytest.mark.parametrize("spelling", SPELLINGS)
+def test_a_table_reads_the_same_however_it_is_spelled(inspect, kind, spelling):
+    found = inspect(SPELLINGS[spelling](table(kind)))
+    (column,) = found.columns.values()
+    assert (found.kind, found.rows, bool(column.unit)) == (kind, 24, True)
+    assert (found.start[:16], found.end[:16]) == ("2024-06-13T00:00", "2024-06-13T23:00")
+    assert column.mean == pytest.approx(KINDS[kind][2] * sum(VALUES) / 24)
+
+
+@every_kind
+def test_an_ambiguous_date_is_refused_and_both_remedies_work(inspect, kind):
+    content = text(table(kind, day=5), dates="%d/%m/%Y %H:%M")
+    with pytest.raises(InputError, match=r"05/06/2024.*\(MM/DD/YYYY\).*--date-order"):
+        inspect(content)
+    assert inspect(content, date_order="day-first").start[:10] == "2024-06-05"
+    assert inspect(content, date_order="month-first").start[:10] == "2024-05-06"
+    apart = "date (MM/DD/YYYY)," + text(table(kind, day=5), dates="%d/%m/%Y,%H:%M")
+    assert inspect(apart).start[:10] == "2024-05-06"
+
+
+@every_kind
+@pytest.mark.parametrize("zone", ["UTC+2", "Europe/Vienna", "CET/CEST"])
+def test_a_zone_in_the_heading_counts(inspect, kind, zone):
+    assert inspect(text(table(kind, f"time ({zone})"))).start[:16] == "2024-06-12T22:00"
+
+
+@pytest.mark.parametrize("kind", ["log", "weather", "prices"])
+def test_an_unstated_zone_is_warned_of_until_it_is_given(inspect, kind):
+    assert "--timezone" in " ".join(inspect(text(table(kind))).warnings)
+    found = inspect(text(table(kind)), timezone="Europe/Vienna")
+    assert found.start[:16] == "2024-06-12T22:00"
+    assert "time zone" not in " ".join(found.warnings)
+
+
+def test_prices_at_a_stated_offset_ignore_the_zone_of_the_site(tmp_path):
+    (tmp_path / "f").write_bytes(text(table("prices", "time (UTC-5)")).encode())
+    first = read_prices(tmp_path / "f", "Europe/Vienna").times[0]
+    assert first == datetime(2024, 6, 13, 5, tzinfo=UTC).timestamp()
+
+
+@every_kind
+def test_the_other_sheets_of_a_workbook_are_named(inspect, tmp_path, kind):
+    shown = inspect(workbook(June=table(kind), July=table(kind), Blank=[]))
+    read = {
+        "log": read_log,
+        "weather": lambda path: read_weather(path, Site(latitude=48, longitude=16)),
+        "prices": read_prices,
+        "draws": read_draws,
+    }[kind]
+    for found in (shown, read(tmp_path / "f")):
+        assert "only the sheet 'June' was read, not 'July'." in found.warnings[0]
+
+
+def zipped(data):
+    stream = io.BytesIO()
+    with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        archive.writestr("log.csv", data)
+    return stream.getvalue()
+
+
+def test_a_file_beyond_the_size_limit_is_refused_unread(tmp_path):
+    with (tmp_path / "f").open("wb") as stream:
+        stream.truncate(MAX_BYTES + 1)  # sparse
+    with pytest.raises(InputError, match="limit of 2,147,483,648 bytes"):
+        read_log(tmp_path / "f")
+
+
+def test_unpacking_stops_at_the_limit(inspect):
+    # Damage lies beyond the limit, and would be reported if it were reached.
+    with pytest.raises(InputError, match="unpacked: larger than the limit of 67,108,864"):
+        inspect(gzip.compress(b"0" * 2**20) * 100 + b"damage")
+
+
+def test_an_archive_is_refused_by_the_size_that_it_declares(inspect):
+    data = bytearray(zipped(b"0"))
+    size = data.index(b"PK\x01\x02") + 24
+    data[size : size + 4] = (2**30).to_bytes(4, "little")
+    with pytest.raises(InputError, match="unpacks to more than the limit"):
+        inspect(bytes(data))
+
+
+def test_three_layers_are_unpacked_and_four_refused(inspect):
+    three = gzip.compress(zipped(workbook(Data=table("log"))))
+    assert inspect(three).rows == 24
+    with pytest.raises(InputError, match="more than 3 times"):
+        inspect(zipped(three))
+
+
+def test_deeply_nested_json_is_refused(inspect):
+    for key in ("price", "hourly", "outputs"):
+        with pytest.raises(InputError, match="JSON"):
+            inspect(f'{{"{key}": ' + "[" * 200_000)
