@@ -46,7 +46,6 @@ def inspect(
     as_json: options.Json = False,
 ) -> None:
     """Show how a weather, price, draw, log or tag file is understood."""
-    from controller.cli._scenario import _parse_site
     from plant_io.feeds._inspection import Hints, inspect_file
     from plant_io.feeds.draws import DrawFormat
     from plant_io.feeds.logs import LogFormat
@@ -63,7 +62,11 @@ def inspect(
         unit=draws_unit, step_s=draws_step, temperature=draws_temperature, cycle=draws_cycle
     )
     kind = kind or ("log" if column_map or first_time else None)
-    place = _parse_site(site) if site else None
+    place = None
+    if site:
+        from controller.cli._scenario import _parse_site  # slow: it loads the simulator
+
+        place = _parse_site(site)
     found = inspect_file(file, Hints(kind, column, place, price_unit, log, draws))
     if as_json:
         print(json.dumps(asdict(found)))

@@ -9,6 +9,7 @@ from plant_io.feeds._grid import find_grid
 from plant_io.feeds._json import is_json
 from plant_io.feeds._stamps import is_stamp
 from plant_io.feeds._table import parse_number, words
+from plant_io.feeds._weather import tmy2
 
 Kind = Literal["weather", "forecast", "prices", "draws", "log", "tags"]
 
@@ -33,7 +34,7 @@ def kind_of(text: str) -> Kind | None:
         if re.search(r'"(inputs|outputs)"', head):
             return "weather"
         return "forecast" if re.search(r'"(hourly|minutely_15|dni|ghi)"', head) else "prices"
-    if _WEATHER_FILE.search(head[:8000]):
+    if _WEATHER_FILE.search(head[:8000]) or tmy2.STATION.match(head[:1000]):
         return "weather"
     if _INTERVAL.search(head[:8000]) and _PRICE.search(head[:8000].lower()):
         return "prices"
@@ -59,7 +60,7 @@ def kind_of(text: str) -> Kind | None:
     lone = (grid.width <= 2 or one_signal) and (
         _any(_LONE_DRAW, names) or len(texts) == grid.width == 1
     )
-    if lone or (_any(_DRAW, names) and grid.width <= _WIDEST_OF_DRAWS and not _any("tank", names)):
+    if lone or (_any(_DRAW, names) and numeric <= _WIDEST_OF_DRAWS and not _any("tank", names)):
         return "draws"
     return "log" if len(texts) < len(grid.sample[0].cells[:50]) or numeric >= grid.width else None
 

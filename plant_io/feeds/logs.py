@@ -57,7 +57,7 @@ def _log(text: str, source: str, options: LogFormat, notes: list[str]) -> Log:
         raise InputError("a log is a table, not JSON. Export it as CSV or xlsx.")
     found = headings(grid, options.column_map)
     time_columns, archive = find_time_columns(grid, found), find_archive(found)
-    clock, tags = TimeReader(time_columns, options), archive and TagReader(archive)
+    clock, tags = TimeReader(time_columns, options), TagReader(archive) if archive else None
     wanted = [archive.value] if archive else range(grid.width)
     readers = _readers(grid, [at for at in wanted if at not in time_columns.positions], options)
     lines = _feed(text, grid, clock, tags, readers, notes)
@@ -152,4 +152,4 @@ def _in_order(
         )
     for name, values in columns.items():
         columns[name] = values[rows[~again]]
-    return times[~again]
+    return np.asarray(times[~again])

@@ -142,7 +142,7 @@ class Weather:
 
 
 def read_weather(path: str | os.PathLike[str], site: Site | None = None) -> Weather:
-    """Read an EPW, TMY3, PVGIS, SURFRAD or MIDC file or a plain table, known by its content.
+    """Read an EPW, TMY2, TMY3, PVGIS, SURFRAD or MIDC file or a plain table, known by its content.
 
     `site` is used only if the file names none.
     """

@@ -10,14 +10,15 @@ from plant_io.errors import InputError
 from plant_io.feeds._grid import MAX_COLUMNS, Block
 from plant_io.feeds._logs.format import Heading
 from plant_io.feeds._logs.values import counted
-from plant_io.feeds._table import Codes, Floats, words
+from plant_io.feeds._table import Codes, Floats, parse_number, words
 
 _MAX_CELLS = 2**28
 _TAG = r"(var|tag|variable|signal|point|sensor|item) ?(name|id)?|name|entity id|channel|field"
 _VALUE = r"(var|tag|real|process)? ?value|wert|state"
 _VALIDITY = r"validity|quality( ?code)?"
 _UNIT = r"units?|einheit"
-_GOOD = re.compile(r"(good|ok|valid).*|true|192|0x[8c]0|128|", re.IGNORECASE)
+_GOOD = re.compile(r"(good|ok|valid).*|true|0x[8c]0|", re.IGNORECASE)
+_GOOD_CODES = (128, 192)
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,8 @@ class TagReader:
 
     def _invalid(self, kept: NDArray[np.bool_], notes: list[str]) -> NDArray[np.bool_]:
         cells = [cell.strip() for cell in self._validity.distinct]
-        good = [bool(_GOOD.fullmatch(c)) or (self._archive.one_is_good and c == "1") for c in cells]
+        codes = (*_GOOD_CODES, 1) if self._archive.one_is_good else _GOOD_CODES
+        good = [bool(_GOOD.fullmatch(cell)) or parse_number(cell) in codes for cell in cells]
         if not any(good) and not self._archive.one_is_good:
             if cells:
                 notes.append(f"quality codes such as {cells[0][:20]!r} are unknown, and not used.")

@@ -5,7 +5,7 @@ from functools import partial
 from plant_io.errors import InputError
 from plant_io.feeds import _table
 from plant_io.feeds._stamps import DateOrder
-from plant_io.feeds._weather import epw, pvgis, station, surfrad, tmy3
+from plant_io.feeds._weather import epw, pvgis, station, surfrad, tmy2, tmy3
 from plant_io.feeds._weather.record import Record
 
 
@@ -13,7 +13,7 @@ def read_record(text: str, order: DateOrder | None = None, zone: str | None = No
     """`order` and `zone` settle what a station's table leaves open. The formats fix their own."""
     if text[:1000].lstrip().startswith("{"):
         return pvgis.read_json(text)
-    if record := surfrad.read(text):
+    if record := tmy2.read(text) or surfrad.read(text):
         return record
     heads = {delimiter: _table.head(text, delimiter) for delimiter in _table.DELIMITERS}
     # Decimal commas split the data but not the header: rank by how many names each one finds.
@@ -28,8 +28,8 @@ def read_record(text: str, order: DateOrder | None = None, zone: str | None = No
             if record := read(text, delimiter, heads[delimiter]):
                 return record
     raise InputError(
-        "not recognised as weather. Give an EPW, TMY3, PVGIS (CSV or JSON), SURFRAD or MIDC file, "
-        "or a table with columns named time, dni, ghi, dhi, temp_air and wind_speed."
+        "not recognised as weather. Give an EPW, TMY2, TMY3, PVGIS (CSV or JSON), SURFRAD or MIDC "
+        "file, or a table with columns named time, dni, ghi, dhi, temp_air and wind_speed."
     )
 
 

@@ -181,3 +181,10 @@ def test_deeply_nested_json_is_refused(inspect):
     for key in ("price", "hourly", "outputs"):
         with pytest.raises(InputError, match="JSON"):
             inspect(f'{{"{key}": ' + "[" * 200_000)
+
+
+@pytest.mark.parametrize("good", ["1", "1,0", "1E+00"])
+def test_validity_is_a_number_however_it_is_spelled(inspect, good):
+    rows = f"Tank;13.06.2024 00:00;50,5;{good}\nTank;13.06.2024 00:01;7,5;0\n"
+    tank = inspect("VarName;TimeString;VarValue;Validity\n" + rows).columns["Tank"]
+    assert (tank.mean, tank.missing) == (50.5, 1)
