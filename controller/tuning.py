@@ -6,6 +6,9 @@ from pydantic import Field
 
 from plants.settings import Settings
 
+LONGEST_HORIZON_S = 54 * 3600.0
+"""As far as an outlook reaches just before it is renewed."""
+
 
 class Tuning(Settings):
     poll_s: float = Field(default=1.0, ge=0.1, le=60)

@@ -126,6 +126,13 @@ class Model:
             [[s.heat_capacity * (s.store == store) for s in self.states] for store in self.stores]
         ).reshape(len(self.stores), len(self.states))
 
+    @cached_property
+    def not_convex(self) -> tuple[str, ...]:
+        """The purchases that have no convex form."""
+        covered = {power.carrier for power in self.convex}
+        covered |= {power.own_supply[0] for power in self.convex if power.own_supply}
+        return tuple(name for name in self.purchases if name not in covered)
+
     def store_temperatures(self, x: Array) -> dict[str, float]:
         means = self.store_capacities @ x / self.store_capacities.sum(axis=1)
         return dict(zip(self.stores, means.tolist(), strict=True))

@@ -13,6 +13,7 @@ from controller.cli._output import tell
 from controller.forecasting.tariffs import OBJECTIVES, REPLACED
 from controller.plantfile import PlantFile, build_plant
 from controller.plantfile.messages import describe, unknown
+from controller.plantfile.planning import check_planner
 from controller.studies.controls import CONTROLS, control_named
 from controller.studies.scenario import DAY_S, LONGEST_DAYS, Scenario, require_draws
 from controller.tuning import Tuning
@@ -123,6 +124,7 @@ class ScenarioOptions:
             tuning = Tuning.model_validate(file.tuning.model_dump() | {"planner": self.planner})
         except ValidationError as error:
             raise InputError(f"--{describe(error, Tuning)}") from None
+        check_planner("--planner", tuning.planner, build_plant(file))
         return file.model_copy(update={"tuning": tuning})
 
 

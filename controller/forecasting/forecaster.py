@@ -17,6 +17,7 @@ from controller.forecasting.sky import clear_sky, overlaid
 from controller.forecasting.sources import Source, Watched, configured_source
 from controller.forecasting.tariffs import Costing
 from controller.plantfile import PlantFile
+from controller.tuning import LONGEST_HORIZON_S
 from plant_io.errors import InputError
 from plant_io.feeds.forecast import Forecast, parse_forecast
 from plant_io.feeds.weather import Weather
@@ -24,7 +25,8 @@ from plants.model import Array
 from plants.plant import Plant
 from plants.timeline import Timeline
 
-RENEW_S, SPAN_S = 6 * 3600.0, 60 * 3600.0
+RENEW_S = 6 * 3600.0
+SPAN_S = LONGEST_HORIZON_S + RENEW_S
 _STEP_S, _HOUR_S = 300.0, 3600.0
 _USUAL_S = 30 * 86400.0
 """For which the prices in a climate stand."""

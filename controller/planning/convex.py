@@ -17,10 +17,7 @@ class ConvexPlanner:
     def __init__(self, plant: Plant, tuning: Tuning, preview: bool = True) -> None:
         self.problem, self._preview = TrajectoryProblem(plant, tuning), preview
         self._programs: dict[tuple[tuple[str, float], ...], ConvexProgram] = {}
-        model = self.problem.model
-        covered = {power.carrier for power in model.convex}
-        covered |= {power.own_supply[0] for power in model.convex if power.own_supply}
-        if missing := [name for name in model.purchases if name not in covered]:
+        if missing := self.problem.model.not_convex:
             raise InputError(
                 f"tuning.planner: {plant.family.name} has no convex form of its "
                 f"{' and '.join(missing)}, which the convex planner needs. Choose another planner."

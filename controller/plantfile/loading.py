@@ -11,6 +11,7 @@ from pydantic import ValidationError
 
 from controller.plantfile.families import find_family
 from controller.plantfile.messages import describe, describe_syntax
+from controller.plantfile.planning import check_planning
 from controller.plantfile.references import check_references
 from controller.plantfile.schema import FORMAT, PlantFile
 from controller.plantfile.template import template
@@ -43,7 +44,9 @@ def parse(text: str, source: str = "plant file", folder: Path = Path()) -> Plant
         raise InputError(describe_syntax(source, text, error)) from None
     try:
         file = _validated(document, folder)
-        check_references(file, build_plant(file))
+        plant = build_plant(file)
+        check_references(file, plant)
+        check_planning(file.tuning, plant)
         tuned_rules(file)
     except InputError as error:
         raise InputError(f"{source}, {error}") from None
