@@ -45,7 +45,7 @@ def candidates(
     costs = (lacking * (prices - min(prices.min(), 0) + 1e-9))[:-1]
     begins = times[1:-1]
     costs[1:][begins[1:] + chore.hold_s > deadline] = np.inf
-    for _ in range(_CANDIDATES):
+    for _ in range(min(_CANDIDATES, costs.size)):
         if np.isfinite(costs[best := int(costs.argmin())]):
             yield best + 1
             costs[np.abs(begins - begins[best]) < _APART_S] = np.inf

@@ -94,7 +94,7 @@ class NonlinearPlanner:
             steps = list(chores.candidates(setting, chore, deadline, model, outputs))
         tries = [chores.placed(setting, chore, step) for step in steps]
         answers = ((each, self.solve(each, (setting, free))) for each in tries)
-        return min(answers, key=lambda answer: answer[1].cost)
+        return min(answers, key=lambda answer: answer[1].cost, default=(setting, free))
 
     def _rounded(self, request: PlanRequest, setting: Setting, found: Trajectory) -> Setting | None:
         """With each discrete command fixed; None if there is none to choose."""

@@ -149,3 +149,11 @@ def test_the_slopes_of_a_step_are_those_that_differences_give():
     assert slopes.moves[0, 0] == pytest.approx([m.x[1, 0] - run.x[1, 0] for m in moved], rel=1e-4)
     differences = np.transpose([m.results[0] - run.results[0] for m in moved])
     assert slopes.results[0] == pytest.approx(differences, rel=1e-4, abs=1e-9)
+
+
+def test_a_plan_of_one_step_leaves_an_overdue_chore_to_the_interlock():
+    plant = dimmable_urn()
+    request = urn_request(plant, 12, 50)
+    request.estimate.outputs[plant.model().output_index[plant.seasons[0].chores[0].timer]] = 8 * DAY
+    tuning = HOURLY.model_copy(update={"horizon_s": HOUR})
+    assert len(NonlinearPlanner(plant, tuning).plan(request).steps) == 1
