@@ -6,9 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Literal, TypeVar
 
-from rich.table import Table
-
-from controller.cli._output import console, say, tell, writing
+from controller.cli._output import say, say_columns, tell, writing
 from controller.cli._results import trace_rows
 from controller.cli._scenario import ScenarioOptions, costed
 from controller.plantfile import PlantFile
@@ -96,17 +94,14 @@ def show(cases: Sequence[Case]) -> None:
     say(f"{first.file.family}, {periods}. Weather: {first.weather.source}")
     say("Planned with everything known, then replayed on the fine simulator.")
     for end, (names, sections) in tables(cases).items():
-        table = Table("", box=None, pad_edge=False)
-        for name in names:
-            table.add_column(name, justify="right", min_width=max(9, *map(len, name.split())))
+        lines = [["", *names]]
         for index, rows in enumerate(sections):
             if index:
-                table.add_row()
-            for row in rows:
-                table.add_row(f"{row.label} ({row.unit})" if row.unit else row.label, *row.cells)
+                lines.append([""] * len(lines[0]))
+            lines += [[f"{r.label} ({r.unit})" if r.unit else r.label, *r.cells] for r in rows]
         say("")
         say(_heading(end))
-        console().print(table)
+        say_columns(lines, right=range(1, len(names) + 1))
 
 
 def write_report(path: Path, cases: Sequence[Case]) -> None:

@@ -16,6 +16,12 @@ def test_by_default_every_method_stands_beside_the_rules(heathelm):
     assert "Free end" in outcome.out and "Periodic" not in outcome.out
 
 
+def test_no_column_is_cut_off_in_a_narrow_terminal(heathelm, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "30")
+    out = heathelm(*QUICK).out
+    assert ["conventional", "static", "momentary", "dynamic"] in map(str.split, out.splitlines())
+
+
 def test_several_days_are_summed_and_written_out(heathelm):
     days = "--month", "1,4", "--month", 7, "--hour", 6, "--initial", "50,46,55"
     ends = "--end", "free,terminal", "--target", 52
