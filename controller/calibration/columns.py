@@ -37,6 +37,8 @@ def sources(written: Iterable[str], names: Iterable[str], logs: Sequence[Log]) -
     columns, names, found = {c for log in logs for c in log.columns}, list(names), {}
     for text in written:
         name, column = _pair("--map", text, names, "SIGNAL=COLUMN or SIGNAL=COLUMN:UNIT")
+        if name in found:
+            raise InputError(f"--map {name} is given twice. Keep one.")
         before, colon, unit = column.rpartition(":")
         source = Source(before, unit) if colon and column not in columns else Source(column)
         if source.column and source.column not in columns:
@@ -79,6 +81,11 @@ def recorded(
                 column = series.setdefault(name, np.full(len(times), np.nan))
                 column[np.searchsorted(times, log.times[known])] = values[known]
     series = {name: values for name, values in series.items() if np.isfinite(values).any()}
+    for name, source in given.items():
+        if source.column and name not in series:
+            raise InputError(
+                f"--map {name}: {source.column} holds no readings. Choose another column."
+            )
     return Record(times, series), list(dict.fromkeys(notes))
 
 

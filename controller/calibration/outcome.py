@@ -40,6 +40,8 @@ class Calibration:
     scoring: str
     """A sentence on how the traces were predicted."""
     notes: tuple[str, ...] = ()
+    baseline: str = "Old values"
+    """What each trace's `before` is."""
 
     @property
     def improved(self) -> bool:
@@ -55,7 +57,10 @@ class Calibration:
                 "The search did not settle. Check the columns, or fit fewer parameters."
             )
         if not any(estimate.adopted for estimate in self.fit.estimates):
-            warnings.append("The data settle no parameter. Give a longer or a livelier log.")
+            warnings.append(
+                "The data settle no parameter. Check the columns' units and the sizes in the "
+                "plant file, or give a longer or a livelier log."
+            )
         elif not self.improved:
             warnings.append("The new values predict the held-out data no better than the old.")
         return warnings

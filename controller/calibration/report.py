@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from controller.calibration.estimation import Estimate, Fit, Verdict
-from controller.calibration.outcome import Calibration, Trace
+from controller.calibration.outcome import Calibration
 from controller.reporting.axes import Scale, Window
 from controller.reporting.page import page, paragraph
 from controller.reporting.svg import Line, legend, line_chart
@@ -67,9 +67,9 @@ def calibration_report(calibration: Calibration, timezone: str, sources: Sequenc
         "<h2>On data that were not fitted</h2>",
         paragraph(calibration.scoring),
         _table(score_rows(calibration)),
-        *_charts(calibration.traces, held_out),
+        *_charts(calibration, held_out),
         "<details><summary>On the fitted data</summary>",
-        *_charts(calibration.traces, fitted),
+        *_charts(calibration, fitted),
         "</details>",
     ]
     return page(f"{calibration.subject}: calibration", body, f"Data: {', '.join(sources)}.")
@@ -97,11 +97,11 @@ def _table(rows: Sequence[Sequence[str]]) -> str:
     return f'<div class="table"><table class="plain">{table}</table></div>'
 
 
-def _charts(traces: Sequence[Trace], window: Window) -> Iterator[str]:
-    keys = {"Measured": _MEASURED, "Old values": _BEFORE, "New values": _AFTER}
+def _charts(calibration: Calibration, window: Window) -> Iterator[str]:
+    keys = {"Measured": _MEASURED, calibration.baseline: _BEFORE, "New values": _AFTER}
     yield legend([Line(label, np.empty(0), np.empty(0), style) for label, style in keys.items()])
     yield '<div class="charts">'
-    for trace in traces:
+    for trace in calibration.traces:
         curves = {_BEFORE: trace.before, _AFTER: trace.after}
         errors = {style: trace.measured - curve for style, curve in curves.items()}
         curves[_MEASURED] = trace.measured

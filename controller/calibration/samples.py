@@ -31,6 +31,9 @@ class Record:
     def step_s(self) -> float:
         return float(np.median(np.diff(self.times)))
 
+    def is_constant(self, name: str) -> bool:
+        return bool(np.nanmin(self.series[name]) == np.nanmax(self.series[name]))
+
 
 @dataclass(frozen=True)
 class Samples:

@@ -68,7 +68,11 @@ def calibrate(
         "filter's state and with its estimate of unmeasured draws and loads."
     )
     split, used = float(samples.times[len(fitted)]), _use_made(record, problem, run)
-    return Calibration(plant.family.title, fit, traces, split, scoring, (used,))
+    stuck = (
+        f"{name} never changes. If it is stuck, leave it out with --map {name}=."
+        for name in problem.constant
+    )
+    return Calibration(plant.family.title, fit, traces, split, scoring, (used, *stuck))
 
 
 def _use_made(record: Record, problem: "_Problem", run: Pass) -> str:
@@ -108,6 +112,12 @@ class _Problem:
         self._habits = Habits(plant.model(), plant.timezone)
         self.sensors = _logged_sensors(plant.model(), record)
         names = [sensor.name for sensor in self.sensors]
+        self.constant = [name for name in names if record.is_constant(name)]
+        if self.constant == names:
+            raise InputError(
+                f"No reading ever changes ({', '.join(names)}), so there is nothing to fit. "
+                "Check the columns, or give a longer log."
+            )
         # A mean over a sample stands for a switching command only if no state keeps up with it.
         quick = fastest_rate(plant.model()) * tuning.sample_s > 1
         sample_s = min(_SAMPLE_S, tuning.sample_s) if quick else tuning.sample_s

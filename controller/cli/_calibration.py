@@ -26,6 +26,7 @@ from plant_io.feeds.text import read_text
 from plant_io.feeds.weather import Weather, read_weather
 
 _END_OF_TIME = 4102444800.0  # the year 2100
+_PAGE_START = b"<!doctype html"
 
 
 @dataclass(frozen=True)
@@ -88,6 +89,10 @@ class Outputs:
             raise InputError(f"--output and --report both name {new}. Give each a file of its own.")
         for path in filter(None, (new, report)):
             require_writable(path, *inputs)
+        if report and report.is_file() and not _is_a_page_or_empty(report):
+            raise InputError(
+                f"{report}: this file is not a report, and is left as it is. Choose another name."
+            )
 
     def deliver(self, result: Calibration, old: Path, file: PlantFile, data: Data) -> None:
         if self.report:
@@ -102,7 +107,11 @@ class Outputs:
             print(json.dumps(result.summary(), indent=2, allow_nan=False))
             return
         _show(result)
-        say(f"Wrote {self.plant_file}." if self.plant_file else "--output FILE saves these values.")
+        changed = any(estimate.adopted for estimate in result.fit.estimates)
+        if self.plant_file:
+            say(f"Wrote {self.plant_file}{'' if changed else ', with the old values'}.")
+        elif changed:
+            say("--output FILE saves these values.")
 
 
 def fit_plant(file: PlantFile, data: Data, names: Sequence[str]) -> Calibration:
@@ -116,6 +125,15 @@ def fit_plant(file: PlantFile, data: Data, names: Sequence[str]) -> Calibration:
     with console(stderr=True).status("Fitting"):
         result = calibrate(plant, file.tuning, record, parameters, data.hold_out)
     return replace(result, notes=(*result.notes, *read, *filled))
+
+
+def _is_a_page_or_empty(path: Path) -> bool:
+    """A slip of the keyboard must not cost a plant file, or a data folder's history."""
+    try:
+        with path.open("rb") as stream:
+            return stream.read(len(_PAGE_START)).lower() in (b"", _PAGE_START)
+    except OSError:
+        return False
 
 
 def _show(result: Calibration) -> None:

@@ -73,14 +73,25 @@ def _record(
     if data.weather:
         raise InputError("--weather is for a whole plant. Give a part's weather in a log.")
     logs, held = data.logs(file.site), columns.constants(data.constant, signals)
-    record, notes = columns.recorded(
-        logs, signals, columns.sources(data.mapped, signals, logs), held
-    )
+    given = columns.sources(data.mapped, signals, logs)
+    record, notes = columns.recorded(logs, signals, given, held)
+    if output in record.series:
+        _require_something_to_explain(output, record, given)
     for condition in only if output in record.series else ():
         met = np.isin(record.times, _times_of(condition, logs))
         kept = np.where(met, record.series[output], np.nan)
         record = replace(record, series={**record.series, output: kept})
     return record, notes
+
+
+def _require_something_to_explain(
+    output: str, record: Record, given: Mapping[str, columns.Source]
+) -> None:
+    if record.is_constant(output):
+        raise InputError(f"{output} never changes, so there is nothing to fit. Check its column.")
+    for name, source in given.items():
+        if name != output and output in given and source.column == given[output].column:
+            raise InputError(f"--map: {name} and {output} are both {source.column}. Change one.")
 
 
 def _times_of(condition: str, logs: Sequence[Log]) -> list[float]:

@@ -48,7 +48,8 @@ def fit_black_box(
     keys = [*(box.gains[name] if box else name for name in inputs), "offset", "lag"]
     figures = dict(zip(keys, zip(values, widths, strict=True), strict=True))
     # The gains only hold together, so those of inputs that were left out become zero.
-    figures |= {key: (0.0, 0.0) for key in (box.gains.values() if box else ()) if key not in keys}
+    left_out = [key for key in (box.gains.values() if box else ()) if key not in keys]
+    figures |= dict.fromkeys(left_out, (0.0, 0.0))
     estimates = tuple(_estimate(plant, box, key, *figure) for key, figure in figures.items())
     mean = np.full(len(measured), measured[fitted].mean())
     curves = (curve / unit.si for curve in (measured, mean, found.predicted))
@@ -56,6 +57,7 @@ def fit_black_box(
         f"{search.method}, SI, steps of {step_s:g} s: {_equation(found.model, output, inputs)}",
         "The table gives its steady gains and slowest lag, which are all that a plant file keeps.",
         "“Before” is the mean of the fitted output, and “after” the whole model's free run.",
+        *([f"Not fitted, but set to zero: {', '.join(left_out)}."] if left_out else []),
         *([box.note] if box else []),
     )
     scoring = "The model runs on the logged inputs alone, from the first readings after each gap."
@@ -63,7 +65,8 @@ def fit_black_box(
         Fit(estimates, (), True, len(fitted), 0),
         Trace(output, unit.symbol, record.times, *curves),
     )
-    return Calibration(output, fit, (trace,), float(record.times[count]), scoring, notes)
+    split = float(record.times[count])
+    return Calibration(output, fit, (trace,), split, scoring, notes, baseline="Mean")
 
 
 def _estimate(plant: Plant, box: BlackBox | None, key: str, value: float, width: float) -> Estimate:

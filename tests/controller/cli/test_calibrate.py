@@ -147,6 +147,23 @@ def test_kelvin_passed_off_as_celsius_is_refused(calibrate, table):
     assert "hot_tank is often near" in calibrate(logs=[table])
 
 
+def test_a_report_replaces_an_older_report_and_no_other_file(calibrate, tmp_path):
+    (other := tmp_path / "fitted.toml").write_text("# last week's fit")
+    assert "not a report" in calibrate(*QUICK, "--report", other)
+    assert other.read_text() == "# last week's fit"
+    (older := tmp_path / "fit.html").write_text("<!doctype html>")
+    calibrate(*QUICK, "--report", older)
+    assert "collector.absorbed" in older.read_text(encoding="utf-8")
+
+
+def test_dead_sensors_are_named(calibrate, table):
+    table["cold_tank (°C)"] = 5.0
+    assert "cold_tank never changes" in " ".join(calibrate(*QUICK, logs=[table])["notes"])
+    table["hot_tank (°C)"], table["spare"] = 40.0, -999.9
+    assert "nothing to fit" in calibrate(*QUICK, logs=[table])
+    assert "spare holds no readings" in calibrate("--map", "hot_tank=spare", logs=[table])
+
+
 def test_an_existing_file_is_never_overwritten(calibrate, folder):
     assert "exists" in calibrate("--output", folder / "plant.toml")
     assert "input of the run" in calibrate("--report", folder / "log.csv")
