@@ -72,8 +72,17 @@ def free_run(record: Record, cells: int, split: float, end: float) -> float:
     return score
 
 
+def year_of_data() -> Path:
+    try:
+        return Path(str(files("sunpeek_exampledata") / YEAR))
+    except ModuleNotFoundError:
+        raise SystemExit(
+            "The year of data is missing. Get it with: pip install --no-deps sunpeek-exampledata"
+        ) from None
+
+
 def main() -> None:
-    log = read_log(Path(str(files("sunpeek_exampledata") / YEAR)), LogFormat(timezone="UTC"))
+    log = read_log(year_of_data(), LogFormat(timezone="UTC"))
     signals = columns.loggable(RIGS[0].build(Parameters()))
     record, _ = columns.recorded([log], signals, columns.sources(MAP, signals, [log]), {})
     record = replace(record, series={**record.series, "shaded": log.columns["is shadowed"]})
