@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo
 import pytest
 from playwright.sync_api import expect
 
+from controller.alarms.wear import Trend
 from tests.controller.console.browsing import VIEWS, cell, go, order_override, press, row
 
 MARKUP = '<img src="x" onerror="document.title=1"><b>test</b>'
@@ -236,6 +237,21 @@ def test_an_operator_is_offered_their_own_limits_and_shelves_and_resets_a_trip(s
     press(page, "Confirm")
     expect(row(page, trip)).to_have_count(0)
     assert "cold_pressure_low" not in site.poll(1).interlocks
+
+
+def test_an_engineer_accepts_wear_and_its_alarm_clears(site, visit):
+    wear, alarm = site.rig.service.alarming.monitor.wear, "wear.collector_efficiency"
+    wear.restore({"collector_efficiency": Trend(first_days=[0.95] * 7, last_days=[0.8] * 5)})
+    site.poll(2)
+    page = visit(f"{site.url}/#token={site.tokens['engineer']}")
+    go(page, "Alarms")
+    press(page, f"Reset {alarm}")
+    expect(page.get_by_role("dialog")).to_contain_text("Take a new reference")
+    press(page, "Confirm")
+    expect(page.get_by_role("dialog")).to_be_hidden()
+    site.poll(2)
+    assert alarm not in {each.id for each in site.rig.service.alarms() if each.active}
+    expect(page.get_by_role("button", name=f"Reset {alarm}")).to_have_count(0)
 
 
 def test_a_stream_that_ends_is_followed_again(site, visit):
