@@ -116,10 +116,18 @@ def _morning(weather: Weather, moment: float, days_later: int = 0) -> float:
 
 
 def _on_loopback(file: PlantFile, protocol: Literal["modbus", "s7"]) -> PlantFile:
-    """The same signals on a fresh connection, as the file's own may lead to a real plant."""
+    """The same signals on a fresh connection, as the file's own may lead to a real plant.
+
+    `shadow_only` guards that plant, so the simulated one is wired in full and controlled.
+    """
     with socket.create_server((_LOOPBACK, 0)) as probe:
         port = probe.getsockname()[1]
     commands = dict.fromkeys(file.command_names, "")
     sensors = {name: "" for name in file.tags if name not in commands}
+    if file.shadow_only:
+        model = build_plant(file).model()
+        commands = dict.fromkeys(model.command, "")
+        sensors = {sensor.name: "" for sensor in model.sensors}
     layout = default_layout(sensors, commands, protocol, _LOOPBACK, port)
-    return file.model_copy(update=dict(FieldConfig.model_validate(tomllib.loads(layout))))
+    wiring = FieldConfig.model_validate(tomllib.loads(layout))
+    return file.model_copy(update={**dict(wiring), "shadow_only": False})

@@ -5,6 +5,8 @@ from dataclasses import replace
 
 import pytest
 
+from controller.cli._demo import demo_scenario
+from controller.cli._scenario import ScenarioOptions
 from controller.plantfile import build_plant, load, load_plant_or_file
 from controller.plantfile.importing.matching import match
 from controller.safety.orders import Mode, OutOfRangeError
@@ -219,6 +221,14 @@ def test_a_partial_list_reaches_shadow_mode_and_no_further(heathelm, imported, p
             await plc.stop()
 
     watch()
+
+
+def test_the_demo_of_a_shadow_only_file_controls_a_soft_plc_of_its_own(imported):
+    file = imported(*TIA, "--host", "192.0.2.10")
+    shown = demo_scenario(file, "modbus", ScenarioOptions()).file
+    assert (file.shadow_only, shown.shadow_only) == (True, False)
+    assert [device.host for device in shown.connection.values()] == ["127.0.0.1"]
+    assert set(shown.command_names) == set(build_plant(file).model().command)
 
 
 def test_a_stored_auto_mode_does_not_outlive_the_import(imported, plant, free_port):
