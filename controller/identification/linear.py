@@ -95,7 +95,7 @@ class LinearModel:
         """Free run less measurement. It is bounded, so that an unstable trial only loses."""
         with np.errstate(all="ignore"):
             errors = np.concatenate([self.simulate(s, skip) - s.output[skip:] for s in stretches])
-        return np.nan_to_num(errors, nan=_HUGE).clip(-_HUGE, _HUGE)
+        return np.asarray(np.nan_to_num(errors, nan=_HUGE).clip(-_HUGE, _HUGE))
 
 
 @dataclass(frozen=True, eq=False)
