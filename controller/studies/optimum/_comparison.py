@@ -128,11 +128,13 @@ class _Study:
 
 def _strategies(plant: Plant) -> dict[str, dict[str, str]]:
     """The changes to the rule settings that give each way of running."""
+    # Of two settings with the same choices, such as a strategy and its fallback, the first counts.
+    first = {choices: setting for setting, choices in reversed(list(plant.strategies.items()))}
     others = {
         f"{choice} rule": {setting: choice}
         for setting, choices in plant.strategies.items()
         for choice in choices
-        if choice != getattr(plant.rule_settings, setting)
+        if setting == first[choices] and choice != getattr(plant.rule_settings, setting)
     }
     return {BASELINE: {}, **others}
 

@@ -22,6 +22,13 @@ def test_no_column_is_cut_off_in_a_narrow_terminal(heathelm, monkeypatch):
     assert ["conventional", "static", "momentary", "dynamic"] in map(str.split, out.splitlines())
 
 
+def test_each_strategy_runs_as_itself_and_a_fallback_is_none(heathelm):
+    options = "--method", "static", "--restarts", 0, "--json"
+    found = json.loads(heathelm("optimise", "solar-heat-pump", *options).out)["ends"]["free"]
+    assert list(found) == ["conventional", "thermostat rule", "preview rule", "static"]
+    assert found["thermostat rule"]["bought"] < found["conventional"]["bought"]
+
+
 def test_several_days_are_summed_and_written_out(heathelm):
     days = "--month", "1,4", "--month", 7, "--hour", 6, "--initial", "50,46,55"
     ends = "--end", "free,terminal", "--target", 52
