@@ -1,15 +1,17 @@
 """The numbers of the plant, from Le 1982 unless marked as assumed."""
 
-from typing import Annotated
+from typing import Annotated, Self
 
 import casadi as ca
-from pydantic import Field, NonNegativeFloat, PositiveFloat
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from plants.expressions import Expr
 from plants.settings import Settings, Uncertain
 
 _WATER = 4180.0
 """J/(kg K)"""
+_CONDENSER_K = 293.15
+"""The coldest at which the hot tank heats the house, where Carnot's limit is lowest."""
 
 
 class House(Settings):
@@ -45,6 +47,18 @@ class HeatPump(Settings):
     """K at which the COP has fallen to 1"""
     air_source: bool = True
     """it takes its heat from outdoor air whenever that is warmer than the cold tank"""
+
+    @model_validator(mode="after")
+    def _obeys_carnot(self) -> Self:
+        # COP times lift is a parabola, which peaks half way to where the line reaches zero.
+        lift = self.max_lift * self.best_cop / (self.best_cop - 1) / 2
+        lift = min(lift, self.max_lift)
+        if (cop := float(self.cop(lift))) > _CONDENSER_K / lift:
+            raise ValueError(
+                f"best_cop and max_lift give an impossible COP of {cop:.3g} at a lift of "
+                f"{lift:.3g} K, above Carnot's limit of {_CONDENSER_K / lift:.3g}. Lower them"
+            )
+        return self
 
     def cop(self, lift: Expr) -> Expr:
         """A straight line (eq. 2.2-11), which ends at zero."""

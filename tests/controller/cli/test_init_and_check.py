@@ -1,6 +1,7 @@
 import re
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -70,3 +71,11 @@ def test_polls_too_rare_to_keep_control_of_the_plc_are_refused(heathelm, plant_f
     words = "tuning.poll_s", "valid_s", "40"
     assert heathelm("check", plant_file).refused(*words)
     assert heathelm("run", plant_file, "--port", free_port()).refused(*words)
+
+
+def test_a_solar_heat_pump_that_beats_carnot_is_refused(heathelm):
+    heathelm("init", "solar-heat-pump", "le.toml")
+    file = Path("le.toml")
+    text = file.read_text(encoding="utf-8")
+    file.write_text(text.replace("best_cop = 3.5", "best_cop = 35"), encoding="utf-8")
+    assert heathelm("check", file).refused("parameters.heat_pump", "best_cop", "Carnot")
