@@ -17,7 +17,8 @@ class Row:
 
 
 def label(name: str) -> str:
-    return name.replace("_", " ").capitalize().replace(" cop", " COP")
+    words = name.replace("_", " ").capitalize().replace(" cop", " COP")
+    return words.replace(" kwh", ", kWh").replace(" mwh", ", MWh")
 
 
 def sections(results: Mapping[str, Result]) -> list[list[Row]]:

@@ -101,7 +101,7 @@ class Plots:
         ]
 
     def _temperature_groups(self) -> Iterator[list[str]]:
-        """Those about the comfort limit, then the other limited, tracked and stored ones."""
+        """Those about each comfort range, then the other limited, tracked and stored ones."""
         model = self._model
         wanted = [
             *(limit.signal for limit in self._limits if limit.kind != "hard"),
@@ -113,17 +113,18 @@ class Plots:
             for name in dict.fromkeys(wanted)
             if name in model.output_index and model.signals[name].unit == CELSIUS
         ]
-        comfort = [self._span(k.signal) for k in self._limits if k.kind == "comfort"]
         spans = {name: self._span(name) for name in names}
-        near = [
-            name
-            for name, (least, most) in spans.items()
-            if any(
-                low - _NEAR_K <= least <= high and low <= most <= high + _NEAR_K
-                for low, high in comfort
-            )
-        ]
-        yield from filter(None, (near, [name for name in names if name not in near]))
+        for low, high in (self._span(k.signal) for k in self._limits if k.kind == "comfort"):
+            near = [
+                name
+                for name, (least, most) in spans.items()
+                if low - _NEAR_K <= least <= high and low <= most <= high + _NEAR_K
+            ]
+            spans = {name: span for name, span in spans.items() if name not in near}
+            if near:
+                yield near
+        if spans:
+            yield list(spans)
 
     def _temperature_charts(self, names: Sequence[str]) -> str:
         signals = self._model.signals
