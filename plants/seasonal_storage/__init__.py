@@ -37,6 +37,7 @@ FAMILY = Family(
         "first_move": 0.12,
         "restart_s": 12 * 3600,
         "limit_cost": 500,
+        "plan_deadline_s": 600,  # now and then, a plan includes the whole year's
     },
     typical_start="02-15",
 )

@@ -4,6 +4,7 @@ The year is twelve characteristic days in a ring (van Delft 1989), so it takes f
 than it puts in. The worth is the multiplier of the equation that joins two months.
 """
 
+import logging
 from dataclasses import replace
 from datetime import UTC, datetime
 
@@ -12,7 +13,7 @@ import numpy as np
 from controller.forecasting.outlook import Climate, Outlook
 from controller.planning.nonlinear.periodic import Orbit, Ring
 from controller.planning.nonlinear.program import Program
-from controller.planning.plan import PlanRequest
+from controller.planning.plan import PlanningError, PlanRequest
 from controller.planning.trajectory import Setting, TrajectoryProblem
 from controller.tuning import Tuning
 from plants.model import Array
@@ -25,6 +26,8 @@ _ITERATIONS, _TOLERANCE = 60, 2e-3
 _ACCURACY = 1e-9
 """K. A day moves a seasonal store by very little, which is then counted thirty times."""
 _FIRST_GUESS = 0.2
+
+_log = logging.getLogger(__name__)
 
 
 class SeasonalLayer:
@@ -41,8 +44,14 @@ class SeasonalLayer:
         climate = request.outlook.climate
         if climate is None:
             return setting
-        if self.orbit is None or abs(request.time - self._made_at) > _RENEW_S:
-            self.orbit, self._made_at = self._plan_year(request, climate), request.time
+        if abs(request.time - self._made_at) > (_RENEW_S if self.orbit else _DAY_S):
+            self._made_at = request.time
+            try:
+                self.orbit = self._plan_year(request, climate)
+            except PlanningError as error:
+                _log.warning("The year could not be planned, so earlier worths stand: %s.", error)
+        if self.orbit is None:
+            return setting
         worth = _at(setting.horizon.times[-1], self.orbit.worth, first=1.0)
         return replace(setting, end_worth=np.where(self.slow, worth, setting.end_worth))
 

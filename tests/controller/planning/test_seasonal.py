@@ -120,3 +120,10 @@ def test_a_distant_site_needs_a_typical_year_of_its_own(shared_data):
     assert given("amsterdam_iwec.epw.gz").typical
     with pytest.raises(InputError, match="not a typical year"):
         given("minute_surfrad_alamosa_2016-01-01.dat")
+
+
+def test_days_are_still_planned_when_the_year_cannot_be(caplog):
+    broken = replace(CLIMATE, months=(level({"cop": np.nan}),) * 12)
+    plan = plan_on(NonlinearPlanner(PLANT, Tuning(planner="nonlinear")), 11, 1, 5, broken)
+    assert plan.worth["pit"] == pytest.approx(0.1, rel=0.01)
+    assert "year could not be planned" in caplog.text

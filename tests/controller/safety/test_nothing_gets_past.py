@@ -196,7 +196,7 @@ def test_the_rules_control_before_a_plan_and_after_it_runs_out():
     [
         (lambda plan: altered(plan, {"pump_flow": math.nan}), "not finite"),
         (lambda plan: altered(plan, outputs={"supply": math.inf}), "not finite"),
-        (lambda plan: altered(plan, {"pump_flow": 1e-4}), "out of bounds"),
+        (lambda plan: altered(plan, {"pump_flow": -1e-4}), "out of bounds"),
         (lambda plan: altered(plan, {"collector": 0.5}), "out of bounds"),
         (lambda plan: altered(plan, {"afterburner": 1}), "not this plant's"),
         (lambda plan: replace(plan, steps=()), "no steps"),

@@ -169,3 +169,14 @@ def test_nothing_about_a_register_is_guessed(read, row, options, words):
 def test_a_factor_does_what_the_user_says(read, factor, scale):
     listed = read("Address,Name,Type,Gain\n40001,a,int16,10\n", numbering="modicon", factor=factor)
     assert listed.tags[0].scale == scale
+
+
+def test_a_comment_over_several_lines_stays_with_its_tag(read):
+    text = (
+        'Name;Address;Type;Comment\nT_Tank;3;int16;"Tank, top\nsee ""P&ID""\nsheet 2"\n'
+        'T_Pipe;4;int16;2" pipe\nT_Air;5;int16;Air\n'
+    )
+    listed = read(text, numbering="wire", table="input")
+    assert [tag.name for tag in listed.tags] == ["T_Tank", "T_Pipe", "T_Air"]
+    assert listed.tags[0].comment == 'Tank, top see "P&ID" sheet 2'
+    assert not listed.skipped
