@@ -51,6 +51,7 @@ class NonlinearPlanner:
     def solve(self, setting: Setting, near: tuple[Setting, Trajectory] | None = None) -> Trajectory:
         """The relaxed optimum, searched from an answer to another setting if there is one."""
         now, restart_s = setting.horizon.times[0], self.problem.tuning.restart_s
+        shares: tuple[float, ...]
         if near and near[0].horizon.times[0] <= now < near[0].horizon.times[-1]:
             guesses = [(_shifted(*near, setting), False)]
             shares = _GUESSES[-1:] if 0 < restart_s <= now - self._restarted_at else ()
