@@ -73,8 +73,10 @@ class Outside:
         air = "temp_air", "Outdoor air", units.CELSIUS
         self.irradiance = builder.input(Input(*sun, grain=20))
         self.temp_air = builder.input(Input(*air, default=5, grain=1))
+        # A heat pump that stops under too much sun looks like no sun at all. Were the estimate
+        # to fall far, plans would never again run the collectors directly, and so never learn.
         self.collector_gain = builder.unknown(
-            Unknown("collector_gain", "Collectors' gain", units.PERCENT, low=0.2, high=1.5)
+            Unknown("collector_gain", "Collectors' gain", units.PERCENT, low=0.65, high=1.5)
         )
         self.demand_factor = builder.unknown(
             Unknown(
