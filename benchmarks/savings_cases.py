@@ -1,4 +1,4 @@
-"""What each plant is run on for the results. No setting was chosen on this weather."""
+"""What each plant is run on for the results."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
