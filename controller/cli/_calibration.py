@@ -68,7 +68,7 @@ class Data:
     def sky(self, site: Site) -> Weather | None:
         if self.weather is None:
             return None
-        weather = read_weather(self.weather, site=site)
+        weather = read_weather(self.weather, site, self.layout.time_format)
         typical = "This is a typical year. A fit needs the weather of the log's own days."
         for warning in (*weather.warnings, *[typical] * weather.typical):
             tell(f"warning: {self.weather}: {warning}")

@@ -42,7 +42,7 @@ _HOURS = 8
 def demo_scenario(
     file: PlantFile, protocol: Literal["modbus", "s7"], options: ScenarioOptions
 ) -> Scenario:
-    weather = load_weather(options.weather, options.site, file.site)
+    weather = load_weather(options.weather, options.site, file.site, options.time_format)
     if options.start is None:
         start = morning_worth_watching(weather, build_plant(file).family.typical_start)
     else:

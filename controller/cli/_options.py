@@ -82,13 +82,16 @@ Timezone = Annotated[
     str | None,
     Option(
         metavar="ZONE",
-        help="Of stamps that state none, such as Europe/Vienna or UTC+1.",
+        help="For every table whose stamps state none, such as Europe/Vienna or UTC+1.",
         rich_help_panel=_TABLES,
     ),
 ]
 DateOrder = Annotated[
     Literal["day-first", "month-first"] | None,
-    Option(help="Of dates such as 01/02/2024.", rich_help_panel=_TABLES),
+    Option(
+        help="For every table whose dates, such as 01/02/2024, leave it open.",
+        rich_help_panel=_TABLES,
+    ),
 ]
 ColumnMap = Annotated[
     str | None,

@@ -1,9 +1,10 @@
 """What the commands print and write."""
 
+import io
 import os
 import sys
 from collections.abc import Callable, Collection, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stderr
 from pathlib import Path
 from typing import TextIO
 
@@ -38,6 +39,18 @@ def say_columns(rows: Sequence[Sequence[str]], right: Collection[int] = ()) -> N
 def tell(text: str) -> None:
     """A line on standard error."""
     print(printable(text), file=sys.stderr, flush=True)
+
+
+@contextmanager
+def told_once() -> Iterator[None]:
+    """Holds back what is told, and then tells each distinct line."""
+    held = io.StringIO()
+    try:
+        with redirect_stderr(held):
+            yield
+    finally:
+        for line in dict.fromkeys(held.getvalue().splitlines()):
+            tell(line)
 
 
 def console(stderr: bool = False) -> Console:

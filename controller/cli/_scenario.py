@@ -4,12 +4,14 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Self
 
 import numpy as np
 from pydantic import ValidationError
 
 from controller.cli._output import tell
+from controller.cli._run_options import RunOptions
+from controller.forecasting.settings import Tariff
 from controller.forecasting.tariffs import OBJECTIVES, REPLACED
 from controller.plantfile import PlantFile, build_plant
 from controller.plantfile.messages import describe, unknown
@@ -21,6 +23,7 @@ from plant_io.errors import InputError
 from plant_io.feeds.draws import DrawFormat, DrawProfile, read_draws
 from plant_io.feeds.local_time import clock_at
 from plant_io.feeds.site import Site, zone_for_longitude
+from plant_io.feeds.time_format import TimeFormat
 from plant_io.feeds.weather import Weather, bundled_weather, read_weather
 
 _TYPICAL_START = "07-01"
@@ -28,31 +31,20 @@ _TYPICAL_DAYS = 7.0
 
 
 @dataclass(frozen=True, kw_only=True)
-class ScenarioOptions:
-    """As typed; None asks for the default."""
+class ScenarioOptions(RunOptions):
+    """What the options mean. Apart from them, so that --help need not load the simulator."""
 
-    weather: Path | None = None
-    site: str | None = None
-    start: str | None = None
-    days: float | None = None
-    mismatch: float = 0.0
-    seed: int = 0
-    forecast: Literal["realistic", "perfect"] = "realistic"
-    prices: Path | None = None
-    price_column: str | None = None
-    price_unit: str | None = None
-    objective: str | None = None
-    planner: str | None = None
-    draws: Path | None = None
-    draws_column: str | None = None
-    draws_unit: str | None = None
-    draws_step: float | None = None
-    draws_temperature: float | None = None
-    draws_cycle: str | None = None
+    @classmethod
+    def of(cls, typed: RunOptions) -> Self:
+        return cls(**vars(typed))
+
+    @property
+    def time_format(self) -> TimeFormat:
+        return TimeFormat.of_options(self.timezone, self.date_order)
 
     def scenario(self, file: PlantFile) -> Scenario:
         file = self._with_planner(self.priced(file))
-        weather = load_weather(self.weather, self.site, file.site)
+        weather = load_weather(self.weather, self.site, file.site, self.time_format)
         typical = build_plant(file).family.typical_start or _TYPICAL_START
         usual = typical if weather.typical else weather.first_day()
         start = weather.start_of(usual if self.start is None else self.start)
@@ -84,7 +76,7 @@ class ScenarioOptions:
                 raise InputError("The --draws-… options describe a file. Name it with --draws.")
             return None
         require_draws(file)
-        profile = read_draws(self.draws, site.timezone, given)
+        profile = read_draws(self.draws, site.timezone, given, self.time_format)
         for warning in profile.warnings:
             tell(f"warning: {self.draws}: {warning}")
         # A span that is no use is refused by the scenario.
@@ -99,7 +91,9 @@ class ScenarioOptions:
 
     def priced(self, file: PlantFile) -> PlantFile:
         """With the objective, and the way to read electricity's prices, that the options give."""
-        file, tariff = self._with_objective(file), file.tariffs.get(REPLACED)
+        tariffs = {name: self._stamped(name, tariff) for name, tariff in file.tariffs.items()}
+        file = self._with_objective(file).model_copy(update={"tariffs": tariffs})
+        tariff = tariffs.get(REPLACED)
         options = {"price_column": self.price_column, "price_unit": self.price_unit}
         if not (given := {key: value for key, value in options.items() if value is not None}):
             return file
@@ -108,6 +102,16 @@ class ScenarioOptions:
             raise InputError(f"--{option} says how to read a price file. Give one with --prices.")
         tariffs = file.tariffs | {REPLACED: tariff.model_copy(update=given)}
         return file.model_copy(update={"tariffs": tariffs})
+
+    def _stamped(self, carrier: str, tariff: Tariff) -> Tariff:
+        """The tariff's keys win for its own file, and the options for that of --prices."""
+        given = self.time_format
+        zone, order = given.timezone, given.date_order
+        if not (self.prices and carrier == REPLACED):
+            if tariff.price_file is None:
+                return tariff
+            zone, order = tariff.price_timezone or zone, tariff.price_date_order or order
+        return tariff.model_copy(update={"price_timezone": zone, "price_date_order": order})
 
     def _with_objective(self, file: PlantFile) -> PlantFile:
         if self.objective is None:
@@ -150,12 +154,14 @@ def chosen_controls(scenario: Scenario, names: Sequence[str]) -> list[str]:
     return [name for name, control in CONTROLS.items() if control in chosen]
 
 
-def load_weather(path: Path | None, site: str | None, home: Site) -> Weather:
+def load_weather(
+    path: Path | None, site: str | None, home: Site, time_format: TimeFormat
+) -> Weather:
     """The file's weather at its own site; without a file, the bundled year moved to `home`."""
     given = None if site is None else _parse_site(site)
     if path is None:
         return _bundled_at(given or home)
-    weather = read_weather(path, site=given)
+    weather = read_weather(path, given, time_format)
     for warning in weather.warnings:
         tell(f"warning: {path}: {warning}")
     if given and weather.site != given:

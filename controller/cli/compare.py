@@ -7,67 +7,34 @@ from typer import Option
 
 from controller.cli import _options
 from controller.cli._output import Failure, progress_bar, require_writable
+from controller.cli._run_options import RunOptions, with_run_options
 
 
+@with_run_options()
 def compare(
+    *,
     plant: _options.Plant,
     control: Annotated[
         list[str] | None,
         Option(metavar="NAME", help="Run only these; repeat it or use commas. Default: all four."),
     ] = None,
-    weather: _options.Weather = None,
-    site: _options.Site = None,
-    prices: _options.Prices = None,
-    price_column: _options.PriceColumn = None,
-    price_unit: _options.PriceUnit = None,
-    objective: _options.Objective = None,
-    start: _options.Start = None,
-    days: _options.Days = None,
-    forecast: _options.Forecast = "realistic",
-    planner: _options.Planner = None,
-    mismatch: _options.Mismatch = 0.0,
-    seed: _options.Seed = 0,
+    run: RunOptions,
     jobs: Annotated[
         int | None, Option(min=1, metavar="N", help="Runs at a time. Default: one for each core.")
     ] = None,
     report: _options.Report = None,
     as_json: _options.Json = False,
-    draws: _options.Draws = None,
-    draws_column: _options.DrawsColumn = None,
-    draws_unit: _options.DrawsUnit = None,
-    draws_step: _options.DrawsStep = None,
-    draws_temperature: _options.DrawsTemperature = None,
-    draws_cycle: _options.DrawsCycle = None,
 ) -> None:
     """Run the conventional, tuned, mpc and clairvoyant controls side by side."""
     if report:
-        require_writable(report, plant, weather, prices, draws)
+        require_writable(report, plant, *run.files)
 
     from controller.cli._results import show_comparison, write_report
     from controller.cli._scenario import ScenarioOptions, chosen_controls
     from controller.plantfile import load_plant_or_file
     from controller.studies.parallel import Run, RunLost, run_all
 
-    scenario = ScenarioOptions(
-        weather=weather,
-        site=site,
-        draws=draws,
-        draws_column=draws_column,
-        draws_unit=draws_unit,
-        draws_step=draws_step,
-        draws_temperature=draws_temperature,
-        draws_cycle=draws_cycle,
-        prices=prices,
-        price_column=price_column,
-        price_unit=price_unit,
-        objective=objective,
-        start=start,
-        days=days,
-        forecast=forecast,
-        planner=planner,
-        mismatch=mismatch,
-        seed=seed,
-    ).costed_scenario(load_plant_or_file(plant))
+    scenario = ScenarioOptions.of(run).costed_scenario(load_plant_or_file(plant))
     names = [name.strip() for given in control or () for name in given.split(",")]
     runs = [Run(scenario, name) for name in chosen_controls(scenario, names)]
     try:

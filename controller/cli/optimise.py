@@ -1,18 +1,22 @@
 """`heathelm optimise`."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
 from controller.cli import _options
-from controller.cli._output import Failure, progress_bar, require_writable
+from controller.cli._output import Failure, progress_bar, require_writable, told_once
+from controller.cli._run_options import RunOptions, with_run_options
 
 _Names = list[str] | None
 
 
+@with_run_options(without=("forecast", "planner"))
 def optimise(
+    *,
     plant: _options.Plant,
     method: Annotated[
         _Names, Option(metavar="NAME", help="static, momentary or dynamic. Default: all three.")
@@ -39,32 +43,19 @@ def optimise(
     restarts: Annotated[
         int, Option(min=0, max=100, metavar="N", help="More guesses to start each search from.")
     ] = 2,
-    weather: _options.Weather = None,
-    site: _options.Site = None,
-    prices: _options.Prices = None,
-    price_column: _options.PriceColumn = None,
-    price_unit: _options.PriceUnit = None,
-    objective: _options.Objective = None,
-    mismatch: _options.Mismatch = 0.0,
-    seed: _options.Seed = 0,
+    run: RunOptions,
     report: _options.Report = None,
     csv: Annotated[
         Path | None, Option(metavar="FILE", help="Write every run's course, one below the other.")
     ] = None,
     as_json: _options.Json = False,
-    draws: _options.Draws = None,
-    draws_column: _options.DrawsColumn = None,
-    draws_unit: _options.DrawsUnit = None,
-    draws_step: _options.DrawsStep = None,
-    draws_temperature: _options.DrawsTemperature = None,
-    draws_cycle: _options.DrawsCycle = None,
 ) -> None:
     """Find the best operation under known weather, and set it beside the plant's rules.
 
     Repeat --method, --end, --start, --month and --initial, or use commas.
     """
     for path in filter(None, (report, csv)):
-        require_writable(path, plant, weather, prices, draws)
+        require_writable(path, plant, *run.files)
 
     from controller.cli import _optima
     from controller.cli._scenario import ScenarioOptions
@@ -73,24 +64,9 @@ def optimise(
     from controller.studies.optimum import Case, compare_optima, summary
 
     question = _optima.question(method, end, target, step, restarts)
-    options = ScenarioOptions(
-        weather=weather,
-        site=site,
-        draws=draws,
-        draws_column=draws_column,
-        draws_unit=draws_unit,
-        draws_step=draws_step,
-        draws_temperature=draws_temperature,
-        draws_cycle=draws_cycle,
-        prices=prices,
-        price_column=price_column,
-        price_unit=price_unit,
-        objective=objective,
-        days=days,
-        mismatch=mismatch,
-        seed=seed,
-    )
-    spans = _optima.spans(options, load_plant_or_file(plant), start, month, hour)
+    options = ScenarioOptions.of(replace(run, days=days))
+    with told_once():  # each span reads the same files
+        spans = _optima.spans(options, load_plant_or_file(plant), start, month, hour)
     temps = _optima.initial_temps(initial, len(spans))
     for span in spans:
         question.require_answerable(span)

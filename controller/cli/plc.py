@@ -19,6 +19,8 @@ def plc(
     expose: Annotated[
         bool, Option("--expose", help="Allow a host in FILE that is not loopback.")
     ] = False,
+    timezone: _options.Timezone = None,
+    date_order: _options.DateOrder = None,
 ) -> None:
     """Run the soft PLC alone: a simulated plant, in real time."""
     with until_stopped():
@@ -27,6 +29,7 @@ def plc(
         from controller.plantfile import load
         from controller.studies.scenario import Scenario
         from plant_io.clock import SystemClock
+        from plant_io.feeds.time_format import TimeFormat
         from simulator.soft_plc import SoftPlc
 
         loaded = load(file)
@@ -36,7 +39,8 @@ def plc(
                     f"{file}, connection.{name}: {device.host} is not loopback, and anyone who "
                     'reaches the soft PLC can command it. Set host = "127.0.0.1", or pass --expose.'
                 )
-        sky = load_weather(weather, None, loaded.site).moved_to(loaded.site)
+        stamps = TimeFormat.of_options(timezone, date_order)
+        sky = load_weather(weather, None, loaded.site, stamps).moved_to(loaded.site)
         now = time.time()
         if not (sky.typical or sky.times[0] <= now < sky.times[-1]):
             raise InputError(

@@ -7,12 +7,15 @@ from typer import Argument, Option
 
 from controller.cli import _options
 from controller.cli._output import Failure, say
+from controller.cli._run_options import RunOptions, with_run_options
 from plant_io.errors import InputError
 
 _LONGEST_H = 168
 
 
+@with_run_options(only=("weather", "site", "mismatch", "seed", "timezone", "date_order"))
 def sil(
+    *,
     plant: Annotated[
         str, Argument(metavar="PLANT", help="A built-in plant, or a plant file.")
     ] = "solar-cooling",
@@ -21,10 +24,7 @@ def sil(
     start: Annotated[
         str | None, Option(metavar="MM-DD", help="The day. Default: a warm and sunny one.")
     ] = None,
-    weather: _options.Weather = None,
-    site: _options.Site = None,
-    mismatch: _options.Mismatch = 0.0,
-    seed: _options.Seed = 0,
+    run: RunOptions,
 ) -> None:
     """Software in the loop: control the soft PLC over sockets, and exit with a verdict."""
     if not 0.25 <= hours <= _LONGEST_H:
@@ -35,7 +35,7 @@ def sil(
     from controller.plantfile import load_plant_or_file
     from controller.studies.in_the_loop import judge
 
-    options = ScenarioOptions(weather=weather, site=site, start=start, mismatch=mismatch, seed=seed)
+    options = ScenarioOptions.of(replace(run, start=start))
     scenario = demo_scenario(load_plant_or_file(plant, protocol), protocol, options)
     checks = judge(replace(scenario, days=hours / 24))
     for check in checks:

@@ -10,26 +10,18 @@ from typer import Option
 
 from controller.cli import _options
 from controller.cli._output import progress_bar, require_writable
+from controller.cli._run_options import RunOptions, with_run_options
 from plant_io.errors import InputError
 
 
+@with_run_options()
 def simulate(
+    *,
     plant: _options.Plant,
     control: Annotated[
         str, Option(metavar="NAME", help="conventional, tuned, mpc or clairvoyant.")
     ] = "mpc",
-    weather: _options.Weather = None,
-    site: _options.Site = None,
-    prices: _options.Prices = None,
-    price_column: _options.PriceColumn = None,
-    price_unit: _options.PriceUnit = None,
-    objective: _options.Objective = None,
-    start: _options.Start = None,
-    days: _options.Days = None,
-    forecast: _options.Forecast = "realistic",
-    planner: _options.Planner = None,
-    mismatch: _options.Mismatch = 0.0,
-    seed: _options.Seed = 0,
+    run: RunOptions,
     csv: Annotated[
         Path | None, Option(metavar="FILE", help="Write every signal, once a minute.")
     ] = None,
@@ -39,18 +31,12 @@ def simulate(
     ] = None,
     report: _options.Report = None,
     as_json: _options.Json = False,
-    draws: _options.Draws = None,
-    draws_column: _options.DrawsColumn = None,
-    draws_unit: _options.DrawsUnit = None,
-    draws_step: _options.DrawsStep = None,
-    draws_temperature: _options.DrawsTemperature = None,
-    draws_cycle: _options.DrawsCycle = None,
 ) -> None:
     """Run the closed loop on a simulated plant, as fast as it goes."""
     given = {"--csv": csv, "--log": log, "--report": report}
     outputs = {option: path for option, path in given.items() if path}
     for output in outputs.values():
-        require_writable(output, plant, weather, prices, draws)
+        require_writable(output, plant, *run.files)
     for (one, path), (other, same) in combinations(outputs.items(), 2):
         if path.resolve() == same.resolve():
             raise InputError(f"{one} and {other} both name {path}. Give each a file of its own.")
@@ -60,26 +46,7 @@ def simulate(
     from controller.plantfile import load_plant_or_file
     from controller.studies.closed_loop import ClosedLoop
 
-    options = ScenarioOptions(
-        weather=weather,
-        site=site,
-        draws=draws,
-        draws_column=draws_column,
-        draws_unit=draws_unit,
-        draws_step=draws_step,
-        draws_temperature=draws_temperature,
-        draws_cycle=draws_cycle,
-        prices=prices,
-        price_column=price_column,
-        price_unit=price_unit,
-        objective=objective,
-        start=start,
-        days=days,
-        forecast=forecast,
-        planner=planner,
-        mismatch=mismatch,
-        seed=seed,
-    )
+    options = ScenarioOptions.of(run)
     scenario = options.costed_scenario(load_plant_or_file(plant))
     chosen_controls(scenario, [control])
     loop = ClosedLoop(scenario, control)

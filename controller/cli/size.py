@@ -1,5 +1,6 @@
 """`heathelm size`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -7,6 +8,7 @@ from typer import Option
 
 from controller.cli import _options
 from controller.cli._output import require_writable
+from controller.cli._run_options import RunOptions, with_run_options
 from plant_io.errors import InputError
 
 _Vary = Annotated[
@@ -54,7 +56,9 @@ _Journal = Annotated[
 ]
 
 
+@with_run_options()
 def size(
+    *,
     plant: _options.Plant,
     vary: _Vary = None,
     cost: _Cost = None,
@@ -73,22 +77,8 @@ def size(
     report: _Report = None,
     journal: _Journal = None,
     as_json: _options.Json = False,
-    weather: _options.Weather = None,
-    site: _options.Site = None,
-    prices: _options.Prices = None,
-    price_column: _options.PriceColumn = None,
-    price_unit: _options.PriceUnit = None,
+    run: RunOptions,
     objective: Annotated[str, Option(metavar="NAME", help="What mpc minimises.")] = "money",
-    forecast: _options.Forecast = "realistic",
-    planner: _options.Planner = None,
-    mismatch: _options.Mismatch = 0.0,
-    seed: _options.Seed = 0,
-    draws: _options.Draws = None,
-    draws_column: _options.DrawsColumn = None,
-    draws_unit: _options.DrawsUnit = None,
-    draws_step: _options.DrawsStep = None,
-    draws_temperature: _options.DrawsTemperature = None,
-    draws_cycle: _options.DrawsCycle = None,
 ) -> None:
     """Run the plant at several sizes, under its rules and under mpc, and rank them by cost."""
     if jobs and scheduler is not None:
@@ -103,32 +93,15 @@ def size(
 
     file = load_plant_or_file(plant)
     report = report or Path(f"{Path(plant).stem}-sizing.html")
-    require_writable(report, plant, weather, prices, draws)
+    require_writable(report, plant, *run.files)
     journal = journal or report.with_suffix(".jsonl")
-    require_writable(journal, plant, weather, prices, draws)
+    require_writable(journal, plant, *run.files)
     if journal.resolve() == report.resolve():
         raise InputError(f"{report}: the report would overwrite the journal. Name them apart.")
 
     axes = axes_of(build_plant(file), vary or ())
     economics = Economics(unit_prices(file, axes, cost or ()), fixed_cost, years, interest, upkeep)
-    options = ScenarioOptions(
-        weather=weather,
-        site=site,
-        draws=draws,
-        draws_column=draws_column,
-        draws_unit=draws_unit,
-        draws_step=draws_step,
-        draws_temperature=draws_temperature,
-        draws_cycle=draws_cycle,
-        prices=prices,
-        price_column=price_column,
-        price_unit=price_unit,
-        objective=objective,
-        forecast=forecast,
-        planner=planner,
-        mismatch=mismatch,
-        seed=seed,
-    )
+    options = ScenarioOptions.of(replace(run, objective=objective))
     span = _sizing.Span(_sizing.listed(start), periods, days, warm_up)
     conditions, chosen = span.settle(options, file)
     controls = chosen_controls(conditions.scenario, _sizing.listed(control) or _sizing.CONTROLS)

@@ -16,7 +16,7 @@ def check_feeds(file: PlantFile, utc: float) -> list[str]:
         warnings.append(shortfall)
     configured_source(file)
     if file.forecast.file:
-        forecast = read_forecast(file.forecast.file, file.site, utc)
+        forecast = read_forecast(file.forecast.file, file.site, utc, file.forecast.time_format)
         warnings += [f"{forecast.source}: {warning}" for warning in forecast.warnings]
         if (age_h := (utc - forecast.issued) / 3600) > file.forecast.old_after_h:
             warnings.append(f"{forecast.source} is {age_h:.0f} h old, so it would not be used.")

@@ -19,7 +19,7 @@ _TIMES_OF_DAY = np.arange(900.0, 86400.0, 1800.0)
 def typical_year(file: PlantFile) -> Weather | None:
     """The plant file's, or else the bundled one if the plant stands near it."""
     if path := file.forecast.climate_file:
-        weather = read_weather(path, site=file.site)
+        weather = read_weather(path, file.site, file.forecast.time_format)
         if not weather.typical:
             raise InputError(f"forecast.climate_file: {path} is not a typical year. Give one.")
         return weather

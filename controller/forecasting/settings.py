@@ -4,8 +4,11 @@ import re
 from datetime import time
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, NonNegativeFloat, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeFloat, model_validator
 
+from plant_io.errors import InputError
+from plant_io.feeds.site import checked_zone
+from plant_io.feeds.time_format import DateOrder, TimeFormat
 from plants.settings import Settings
 
 Objective = Literal["primary_energy", "money", "co2"]
@@ -19,6 +22,17 @@ def _time_of_day(given: object) -> object:
     if not match:
         raise ValueError(f'{given!r} is not a time of day. Write it like "08:00".')
     return time(int(match[1]) % 24, int(match[2]))
+
+
+def _zone(given: str) -> str:
+    try:
+        checked_zone(given, place="")
+    except InputError as error:
+        raise ValueError(str(error)) from None
+    return given
+
+
+_Zone = Annotated[str, AfterValidator(_zone)]
 
 
 class Period(Settings):
@@ -50,6 +64,10 @@ class Tariff(Settings):
     """Words from the heading of the column to read, if the file has several."""
     price_unit: str | None = None
     """Such as "EUR/MWh", if the file states none."""
+    price_timezone: _Zone | None = None
+    """Such as "Europe/Vienna" or "UTC+1", if the file's stamps state none."""
+    price_date_order: DateOrder | None = None
+    """Of dates such as 01/02/2024 in the file."""
     surcharge: float = 0.0
     """per kWh, added to a price series: network charges and levies"""
     surcharge_periods: tuple[Period, ...] = ()
@@ -75,6 +93,10 @@ class ForecastSettings(Settings):
     source: Literal["none", "file", "push", "open-meteo"] = "none"
     """none (the site's own sensors), file, push or open-meteo"""
     file: str | None = None
+    timezone: _Zone | None = None
+    """Such as "Europe/Vienna" or "UTC+1", if a file's stamps state none."""
+    date_order: DateOrder | None = None
+    """Of dates such as 01/02/2024 in a file."""
     old_after_h: float = Field(default=24.0, gt=0, le=384)
     """an older forecast raises an alarm and gives way to the site's sensors"""
     refresh_h: float = Field(default=3.0, ge=0.25, le=24)
@@ -87,6 +109,10 @@ class ForecastSettings(Settings):
     """A typical year of the site, on which the year of a seasonal store is planned."""
     cache: str | None = None
     """The file that keeps Open-Meteo's last reply."""
+
+    @property
+    def time_format(self) -> TimeFormat:
+        return TimeFormat(timezone=self.timezone, date_order=self.date_order, prefix="forecast.")
 
     @model_validator(mode="after")
     def _complete(self) -> Self:

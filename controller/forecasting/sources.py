@@ -1,6 +1,7 @@
 """Where forecasts come from."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Protocol
 
@@ -9,6 +10,7 @@ from plant_io.errors import InputError
 from plant_io.feeds.forecast import Forecast, read_forecast
 from plant_io.feeds.open_meteo import OpenMeteo
 from plant_io.feeds.site import Site
+from plant_io.feeds.time_format import UNSAID, TimeFormat
 
 
 class Source(Protocol):
@@ -32,24 +34,29 @@ class ForecastFile:
     _AGAIN_S = 3600.0
     """After a refusal, as a forecast that starts too late becomes right by waiting."""
 
-    def __init__(self, path: str, site: Site) -> None:
+    def __init__(self, path: str, site: Site, time_format: TimeFormat = UNSAID) -> None:
         self._path, self._site, self._watched = path, site, Watched(path)
+        self._time_format = time_format
         self._refused_at: float | None = None
+        self._told: set[str] = set()
 
     def poll(self, utc: float) -> Forecast | None:
         again = self._refused_at is not None and abs(utc - self._refused_at) >= self._AGAIN_S
         if not (self._watched.changed() or again):
             return None
         self._refused_at = utc
-        forecast = read_forecast(self._path, self._site, utc)
+        forecast = read_forecast(self._path, self._site, utc, self._time_format)
         self._refused_at = None
-        return forecast
+        # Every edition of the file would repeat what is assumed of its zone.
+        news = tuple(warning for warning in forecast.warnings if warning not in self._told)
+        self._told |= {self._time_format.assumed(self._site.timezone)} & set(news)
+        return replace(forecast, warnings=news)
 
 
 def configured_source(file: PlantFile) -> Source | None:
     settings, site = file.forecast, file.site
     if settings.file:
-        return ForecastFile(settings.file, site)
+        return ForecastFile(settings.file, site, settings.time_format)
     if settings.source != "open-meteo":
         return None
     key = None

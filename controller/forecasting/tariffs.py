@@ -17,6 +17,7 @@ from controller.plantfile import PlantFile
 from controller.plantfile.messages import unknown
 from plant_io.errors import InputError
 from plant_io.feeds.prices import Prices, parse_prices, read_prices
+from plant_io.feeds.time_format import UNSAID, TimeFormat
 from plants.model import Array
 
 OBJECTIVES: tuple[Objective, ...] = get_args(Objective)
@@ -37,9 +38,10 @@ class Costing:
             raise InputError(f"--prices is for {REPLACED}, which this plant does not buy.")
         self._series: dict[str, Prices] = {}
         for name, tariff in file.tariffs.items():
-            path = prices if prices is not None and name == REPLACED else tariff.price_file
-            if path is not None:
-                self._series[name] = self._read(Path(path), tariff)
+            if prices is not None and name == REPLACED:
+                self._series[name] = self._read(Path(prices), tariff, "--")
+            elif tariff.price_file is not None:
+                self._series[name] = self._read(Path(tariff.price_file), tariff, _keys(name))
         self._spots = self._laid_out(PushedPrices())
 
     def with_pushed(self, pushed: PushedPrices) -> "Costing":
@@ -49,11 +51,13 @@ class Costing:
         return other
 
     def parse(self, body: bytes, carrier: str, column: str | None, unit: str | None) -> Prices:
-        """A push. The tariff's column and unit count for it unless they describe a file."""
+        """A push. The tariff's price_… keys count for it unless they describe a file."""
         tariff = self._file.tariffs[carrier_named(carrier, self._file.tariffs)]
+        stamps = UNSAID
         if carrier not in self._series:
             column, unit = column or tariff.price_column, unit or tariff.price_unit
-        series = parse_prices(body, SOURCE, self._file.site.timezone, column, unit)
+            stamps = _time_format(tariff, _keys(carrier))
+        series = parse_prices(body, SOURCE, self._file.site.timezone, column, unit, stamps)
         return self._in_own_currency(series, SOURCE)
 
     @property
@@ -150,8 +154,9 @@ class Costing:
             prices[fixed] = self._billed(name, None, times[fixed])
         return prices
 
-    def _read(self, path: Path, tariff: Tariff) -> Prices:
-        series = read_prices(path, self._file.site.timezone, tariff.price_column, tariff.price_unit)
+    def _read(self, path: Path, tariff: Tariff, prefix: str) -> Prices:
+        zone, stamps = self._file.site.timezone, _time_format(tariff, prefix)
+        series = read_prices(path, zone, tariff.price_column, tariff.price_unit, stamps)
         return self._in_own_currency(series, path)
 
     def _in_own_currency(self, series: Prices, origin: Path | str) -> Prices:
@@ -166,3 +171,12 @@ class Costing:
         return (
             f"{datetime.fromtimestamp(moment, ZoneInfo(self._file.site.timezone)):%Y-%m-%d %H:%M}"
         )
+
+
+def _keys(carrier: str) -> str:
+    return f"tariffs.{carrier}.price_"
+
+
+def _time_format(tariff: Tariff, prefix: str) -> TimeFormat:
+    zone, order = tariff.price_timezone, tariff.price_date_order
+    return TimeFormat(timezone=zone, date_order=order, prefix=prefix)

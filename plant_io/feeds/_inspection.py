@@ -14,7 +14,7 @@ from plant_io.feeds._forecast.layouts import read_columns
 from plant_io.feeds._forecast.quantities import in_our_units
 from plant_io.feeds._kinds import Kind, kind_of
 from plant_io.feeds._prices.layouts import read_listing
-from plant_io.feeds._stamps import DAY, HOUR, parse_stamps
+from plant_io.feeds._stamps import DAY, HOUR
 from plant_io.feeds._table import Floats, naming
 from plant_io.feeds._weather import repair
 from plant_io.feeds._weather.align import align
@@ -69,6 +69,8 @@ class Inspection:
 def inspect_file(path: Path, hints: Hints) -> Inspection:
     notes: list[str] = []
     found = _inspected(path, read_text(path, notes=notes), hints)
+    if found.kind == "tags":  # its reader chooses a sheet of its own, and says which
+        return found
     return replace(found, warnings=(*notes, *found.warnings))
 
 
@@ -95,17 +97,17 @@ def _inspected(path: Path, text: str, hints: Hints) -> Inspection:
 
 
 def _weather(text: str, hints: Hints) -> Inspection:
-    record = read_record(text, hints.log.date_order, hints.zone if hints.log.timezone else None)
+    record = read_record(text, hints.log.time_format)
     notes = list(record.notes)
     record = repair.screen(record, notes)
     details = {"format": record.kind}
     try:
-        site, times = align(record, hints.site, notes)
+        site, times = align(record, hints.site, hints.log.time_format, notes)
         record, details["site"] = replace(record, times=times), site.name
     except InputError as error:  # the values can be shown without a site
         notes.append(str(error))
         if not record.zone_known:
-            notes.append("the time zone is not stated, so UTC is assumed. Give --timezone.")
+            notes.append(hints.log.time_format.assumed("UTC"))
     record = repair.in_order(record, notes)
     columns = {n: _summary(v, _UNITS.get(n, "W/m²")) for n, v in record.values.items()}
     return _inspection("weather", record.times, columns, notes, details)
@@ -113,7 +115,7 @@ def _weather(text: str, hints: Hints) -> Inspection:
 
 def _forecast(text: str, hints: Hints) -> Inspection:
     site = Site(latitude=0, longitude=0, timezone=hints.zone)
-    found = read_columns(text, site, anywhere=True, order=hints.log.date_order)
+    found = read_columns(text, site, hints.log.time_format, anywhere=True)
     notes = list(found.notes)
     columns = {
         name: _summary(in_our_units(name, quantity, notes), _UNITS.get(name, "W/m²"))
@@ -124,22 +126,15 @@ def _forecast(text: str, hints: Hints) -> Inspection:
 
 def _priced(text: str, hints: Hints) -> Inspection:
     listing = read_listing(text, hints.column)
-    order, notes = hints.log.date_order, list[str]()
-    zoned = listing.zone or parse_stamps(listing.times, order).utc_offsets is not None
-    if not (zoned or hints.log.timezone):
-        notes.append(
-            "the time zone is not stated, so UTC is assumed. Give --timezone. A run takes the "
-            "site's zone, unless the column is named like 'time (UTC+1)'."
-        )
-    prices = _prices(listing, "", hints.zone, hints.price_unit, notes, order)
+    prices = _prices(listing, "", hints.zone, hints.price_unit, hints.log.time_format, [])
     price = _summary(prices.values, f"{prices.currency}/kWh" if prices.currency else "per kWh")
     price = replace(price, missing=len(listing.prices.cells) - prices.values.size)
     return _inspection("prices", prices.times, {"price": price}, list(prices.warnings), {})
 
 
 def _draws(text: str, hints: Hints) -> Inspection:
-    given = replace(hints.draws, column=hints.column, date_order=hints.log.date_order)
-    found = read_tappings(text, hints.zone, given)
+    given = replace(hints.draws, column=hints.column)
+    found = read_tappings(text, hints.zone, given, hints.log.time_format)
     days = 1.0 if found.daily else float(found.ends.max() - found.starts.min()) / DAY
     flow = _summary(1000 * HOUR * found.volumes / (found.ends - found.starts), "L/h")
     volume = float(found.volumes.sum())
@@ -155,7 +150,7 @@ def _measurements(text: str, hints: Hints) -> Inspection:
 
 def _tags(path: Path) -> Inspection:
     found = read_tags(path)
-    notes = tuple(f"line {each.line}: {each.reason}" for each in found.skipped)
+    notes = (*found.notes, *(f"line {each.line}: {each.reason}" for each in found.skipped))
     columns = {tag.name: Summary(tag.unit or None) for tag in found.tags}
     return Inspection("tags", len(found.tags), None, None, columns, notes, {"format": found.format})
 

@@ -1,10 +1,10 @@
 """Dates and times as exporters and spreadsheets spell them."""
 
 import re
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
-from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +20,7 @@ from plant_io.feeds._table import (
     words,
 )
 from plant_io.feeds.site import checked_zone
+from plant_io.feeds.time_format import UNSAID, DateOrder, TimeFormat
 
 DAY = 86400.0
 HOUR = 3600.0
@@ -38,9 +39,8 @@ _COMPACT_TIME = re.compile(r"[t:_ -]?(?P<h>\d\d)(?P<m>\d\d)(?P<s>\d\d)?(?P<half>
 _COMPACT = re.compile(r"\d{8}" + _COMPACT_TIME.pattern)
 _NAMED_ZONES = dict.fromkeys(("cet", "cest", "mez", "mesz"), "Europe/Berlin")
 _NAMED_ZONES |= {"eet": "Europe/Helsinki", "eest": "Europe/Helsinki", "utc": "UTC", "gmt": "UTC"}
+_ORDERS: tuple[DateOrder, ...] = ("day-first", "month-first")
 _ADVICE = "which is not a date and time. Write it like 2024-06-30 14:05."
-
-DateOrder = Literal["day-first", "month-first"]
 
 
 @dataclass(frozen=True)
@@ -73,11 +73,13 @@ def joined(day: Column, time: Column) -> Column:
     return Column(f"{day.name} {time.name}", cells, day.lines)
 
 
-def parse_stamps(column: Column, order: DateOrder | None = None) -> Stamps:
+def parse_stamps(
+    column: Column, given: TimeFormat = UNSAID, notes: list[str] | None = None
+) -> Stamps:
     """Read ISO, compact, day-first, month-first, spreadsheet and Unix time stamps."""
     reader = StampReader()
     reader.add(column.cells)
-    stamps = reader.stamps(column.name, order)
+    stamps = reader.stamps(column.name, given, [] if notes is None else notes)
     if (wrong := np.isnan(stamps.seconds)).any():
         raise column.fault(int(wrong.argmax()), _ADVICE)
     if stamps.utc_offsets is not None and (unzoned := np.isnan(stamps.utc_offsets)).any():
@@ -91,7 +93,7 @@ def is_stamp(cell: str) -> bool:
         return False
     reader = StampReader()
     reader.add([cell])
-    return not reader.is_counted and not np.isnan(reader.stamps("dd/mm", None).seconds[0])
+    return not reader.is_counted and not np.isnan(reader.stamps("dd/mm", UNSAID, []).seconds[0])
 
 
 def is_time_of_day(cell: str) -> bool:
@@ -124,17 +126,20 @@ class StampReader:
         self._dates.add([cell[:cut] for cell, cut in zip(cells, cuts, strict=True)])
         self._times.add([cell[cut:] for cell, cut in zip(cells, cuts, strict=True)])
 
-    def stamps(self, heading: str, order: DateOrder | None) -> Stamps:
+    def stamps(self, heading: str, given: TimeFormat, notes: list[str]) -> Stamps:
         """With NaN seconds for a cell that is no stamp, and a NaN offset for one that has none."""
         if self._first is not None:
             return _counted(np.concatenate(self._counts), self._first)
         pattern = _COMPACT_TIME if self._compact else _SPELLED_TIME
         times = np.array([_time_and_offset(text, pattern) for text in self._times.distinct])
-        days = _days([text[:64].lower() for text in self._dates.distinct], heading, order)
+        days = _days([text[:64].lower() for text in self._dates.distinct], heading, given, notes)
         days, codes = days[self._dates.codes()], self._times.codes()
         seconds = np.where(np.isnan(days), np.nan, times[codes, 0])
         offsets = None if np.isnan(times[:, 1]).all() else times[codes, 1]
-        return Stamps(np.nan_to_num(days).astype(np.int64), seconds, offsets)
+        stamps = Stamps(np.nan_to_num(days).astype(np.int64), seconds, offsets)
+        if offsets is not None:
+            given.note_conflict(stamps.clock - offsets, offsets, notes)
+        return stamps
 
     def _learn(self, cell: str) -> None:
         milliseconds = len(cell) == 13 and cell.isdigit()
@@ -178,33 +183,45 @@ def _utc_offset(zone: str | None) -> float:
     return (-1 if match[1] == "-" else 1) * (int(match[2]) * HOUR + int(match[3] or 0) * 60)
 
 
-def _days(dates: list[str], heading: str, order: DateOrder | None) -> Floats:
-    """Of the day-first and the month-first reading, the one that the dates bear out."""
-    by_day, by_month = (
-        np.array([_day(text, day_first) for text in dates], dtype=float)
-        for day_first in (True, False)
-    )
-    if order:
-        return by_day if order == "day-first" else by_month
-    faults = np.isnan(by_day).sum(), np.isnan(by_month).sum()
-    if faults[0] != faults[1] or np.array_equal(by_day, by_month, equal_nan=True):
-        return by_day if faults[0] <= faults[1] else by_month
+def _days(dates: list[str], heading: str, given: TimeFormat, notes: list[str]) -> Floats:
+    """Of the day-first and the month-first reading, the one that the file or the user tells."""
+    readings = {
+        order: np.array([_day(text, order == "day-first") for text in dates], dtype=float)
+        for order in _ORDERS
+    }
+    by_day, by_month = readings.values()
+    if np.array_equal(by_day, by_month, equal_nan=True):
+        return by_day
     example = dates[int(np.argmax(~np.isnan(by_day) & (by_day != by_month)))].strip()
-    return by_day if _is_day_first(example, (by_day, by_month), heading) else by_month
+    evident, likely = _evident_order(readings, heading), _likely_order(readings, example)
+    order = evident or given.date_order or likely
+    if order is None:
+        raise InputError(
+            f"the date {example!r} could be day first or month first. {given.order_advice}"
+        )
+    if given.date_order not in (None, order):
+        notes.append(f"the file's dates are {order}, which counts instead of {given.date_order}.")
+    elif not evident and likely not in (None, order):
+        notes.append(f"dates such as {example!r} look {likely}, but are read {order} as given.")
+    return readings[order]
 
 
-def _is_day_first(example: str, readings: tuple[Floats, Floats], heading: str) -> bool:
-    if hint := re.search(r"(dd|tt)\Wmm|mm\Wdd", heading.lower()):
-        return bool(hint[1])
-    runs = [int((np.abs(np.diff(days)) == 1).sum()) for days in readings]
-    if runs[0] != runs[1]:
-        return runs[0] > runs[1]
-    if "." in example:  # nobody writes the month first with points
-        return True
-    raise InputError(
-        f"the date {example!r} could be day first or month first. Add (DD/MM/YYYY) or "
-        "(MM/DD/YYYY) to the column's name. For `inspect`, or a log, --date-order does the same."
-    )
+def _evident_order(readings: Mapping[DateOrder, Floats], heading: str) -> DateOrder | None:
+    """The one in which more of the dates exist, or else the heading's."""
+    if order := _greater(*(int(np.isfinite(days).sum()) for days in readings.values())):
+        return order
+    hint = re.search(r"(dd|tt)\Wmm|mm\Wdd", heading.lower())
+    return None if not hint else "day-first" if hint[1] else "month-first"
+
+
+def _likely_order(readings: Mapping[DateOrder, Floats], example: str) -> DateOrder | None:
+    """The one in which days follow one another. Nobody writes the month first with points."""
+    runs = (int((np.abs(np.diff(days)) == 1).sum()) for days in readings.values())
+    return _greater(*runs) or ("day-first" if "." in example else None)
+
+
+def _greater(by_day: int, by_month: int) -> DateOrder | None:
+    return None if by_day == by_month else "day-first" if by_day > by_month else "month-first"
 
 
 def _day(text: str, day_first: bool) -> int | None:

@@ -3,7 +3,7 @@
 import io
 import warnings
 import zipfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from datetime import datetime, time, timedelta
 from itertools import islice
 from typing import Any
@@ -14,6 +14,9 @@ _MOST_MEMBERS = 10_000
 _MOST_ROWS = 2**20  # a sheet cannot have more
 _MOST_CELLS = 10**8
 _ROWS_SAMPLED = 120
+
+SheetTest = Callable[[list[list[str]]], bool]
+"""Says from a sheet's first rows whether it is the one to read."""
 
 
 def is_workbook(archive: zipfile.ZipFile) -> bool:
@@ -39,7 +42,7 @@ def only_member(archive: zipfile.ZipFile) -> bytes:
     return archive.read(files[0])
 
 
-def sheet_text(data: bytes, limit: int, notes: list[str]) -> bytes:
+def sheet_text(data: bytes, limit: int, notes: list[str], prefer: SheetTest | None) -> bytes:
     """The first visible sheet that holds a table. Line numbers are the sheet's row numbers."""
     import openpyxl  # slow to load, and most files are text
 
@@ -51,6 +54,8 @@ def sheet_text(data: bytes, limit: int, notes: list[str]) -> bytes:
         sheets = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
         for sheet in book.worksheets:
             sheet.reset_dimensions()  # exporters often declare them wrongly
+        if prefer:
+            sheets = [sheet for sheet in sheets if prefer(_head(sheet))] or sheets
         chosen, text = max(sheets, key=_likeness), io.BytesIO()
         if others := [s.title for s in book.worksheets if s is not chosen and _likeness(s)]:
             notes.append(
@@ -62,6 +67,10 @@ def sheet_text(data: bytes, limit: int, notes: list[str]) -> bytes:
             if text.tell() > limit:
                 raise InputError(f"holds more than the limit of {limit:,} bytes. Use a part.")
         return text.getvalue()
+
+
+def _head(sheet: Any) -> list[list[str]]:
+    return [[*map(_text, row)] for row in islice(sheet.values, _ROWS_SAMPLED)]
 
 
 def _likeness(sheet: Any) -> int:

@@ -15,6 +15,7 @@ from plant_io.feeds._draws.layouts import Tappings, read_tappings
 from plant_io.feeds._stamps import DAY
 from plant_io.feeds._table import Floats, naming
 from plant_io.feeds.text import read_text
+from plant_io.feeds.time_format import UNSAID, TimeFormat
 
 __all__ = ["DrawFormat", "DrawProfile", "read_draws"]
 
@@ -75,13 +76,16 @@ class DrawProfile:
 
 
 def read_draws(
-    path: str | os.PathLike[str], timezone: str = "UTC", given: DrawFormat | None = None
+    path: str | os.PathLike[str],
+    timezone: str = "UTC",
+    given: DrawFormat | None = None,
+    time_format: TimeFormat = UNSAID,
 ) -> DrawProfile:
     """The layout is recognised by content. `timezone` is the site's."""
     notes: list[str] = []
     text = read_text(path, max_bytes=_MAX_BYTES, notes=notes)
     with naming(path):
-        found = read_tappings(text, timezone, given or DrawFormat())
+        found = read_tappings(text, timezone, given or DrawFormat(), time_format)
         return _profile(replace(found, notes=(*notes, *found.notes)), Path(path).name)
 
 

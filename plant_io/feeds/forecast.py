@@ -11,6 +11,7 @@ from plant_io.feeds._forecast.repair import repaired
 from plant_io.feeds._table import Floats, naming
 from plant_io.feeds.site import Site
 from plant_io.feeds.text import decode_text, read_text
+from plant_io.feeds.time_format import UNSAID, TimeFormat
 
 __all__ = ["MAX_BYTES", "Forecast", "parse_forecast", "read_forecast"]
 
@@ -31,7 +32,9 @@ class Forecast:
     warnings: tuple[str, ...] = ()
 
 
-def read_forecast(path: str | os.PathLike[str], site: Site, now: float) -> Forecast:
+def read_forecast(
+    path: str | os.PathLike[str], site: Site, now: float, time_format: TimeFormat = UNSAID
+) -> Forecast:
     """The file counts as issued when it was last changed."""
     notes: list[str] = []
     text = read_text(path, max_bytes=MAX_BYTES, notes=notes)
@@ -39,22 +42,24 @@ def read_forecast(path: str | os.PathLike[str], site: Site, now: float) -> Forec
         changed = Path(path).stat().st_mtime
     except OSError:
         raise InputError(f"{path}: it went away while it was read. Write it again.") from None
-    found = _forecast(text, str(path), Path(path).name, site, now, changed)
+    found = _forecast(text, str(path), Path(path).name, site, now, changed, time_format)
     return replace(found, warnings=(*notes, *found.warnings))
 
 
-def parse_forecast(body: bytes, source: str, site: Site, now: float) -> Forecast:
+def parse_forecast(
+    body: bytes, source: str, site: Site, now: float, time_format: TimeFormat = UNSAID
+) -> Forecast:
     """A forecast that has just arrived."""
     if len(body) > MAX_BYTES:
         raise InputError(f"{source}: larger than {MAX_BYTES:,} bytes. Send fewer days.")
-    return _forecast(decode_text(body, source), source, source, site, now, now)
+    return _forecast(decode_text(body, source), source, source, site, now, now, time_format)
 
 
 def _forecast(
-    text: str, where: str, source: str, site: Site, now: float, arrived: float
+    text: str, where: str, source: str, site: Site, now: float, arrived: float, given: TimeFormat
 ) -> Forecast:
     with naming(where):
-        columns = read_columns(text, site)
+        columns = read_columns(text, site, given)
         times, values, window, notes = repaired(columns, site, now)
     issued = min(moment for moment in (arrived, now, columns.issued) if moment is not None)
     return Forecast(source, issued, times, values, window, notes)

@@ -10,10 +10,11 @@ from numpy.typing import NDArray
 from plant_io.errors import InputError
 from plant_io.feeds._prices.layouts import Listing, read_listing
 from plant_io.feeds._prices.units import Unit, stated_unit
-from plant_io.feeds._stamps import HOUR, DateOrder, parse_stamps
+from plant_io.feeds._stamps import HOUR, parse_stamps
 from plant_io.feeds._table import Column, Floats, naming
 from plant_io.feeds.local_time import moments_of_rows
 from plant_io.feeds.text import decode_text, read_text, unpacked
+from plant_io.feeds.time_format import UNSAID, TimeFormat
 
 __all__ = ["MAX_PUSHED_BYTES", "Prices", "parse_prices", "read_prices"]
 
@@ -51,12 +52,18 @@ def read_prices(
     timezone: str = "UTC",
     column: str | None = None,
     unit: str | None = None,
+    time_format: TimeFormat = UNSAID,
 ) -> Prices:
-    """`timezone` and `unit` count where the file states none; `column` picks one of several."""
+    """`unit` counts where the file states none; `column` picks one of several.
+
+    `timezone` is the site's. It stands in, with a warning, if nothing else tells the zone.
+    """
     notes: list[str] = []
     text = read_text(path, max_bytes=_MAX_BYTES, notes=notes)
     with naming(path):
-        return _prices(read_listing(text, column), Path(path).name, timezone, unit, notes)
+        return _prices(
+            read_listing(text, column), Path(path).name, timezone, unit, time_format, notes
+        )
 
 
 def parse_prices(
@@ -65,12 +72,13 @@ def parse_prices(
     timezone: str = "UTC",
     column: str | None = None,
     unit: str | None = None,
+    time_format: TimeFormat = UNSAID,
 ) -> Prices:
     """As `read_prices`, for a file's bytes. `source` names them in messages."""
     notes: list[str] = []
     text = decode_text(unpacked(body, source, MAX_PUSHED_BYTES, notes), source)
     with naming(source):
-        return _prices(read_listing(text, column), source, timezone, unit, notes)
+        return _prices(read_listing(text, column), source, timezone, unit, time_format, notes)
 
 
 def _prices(
@@ -78,14 +86,15 @@ def _prices(
     source: str,
     timezone: str,
     given_unit: str | None,
+    time_format: TimeFormat,
     notes: list[str],
-    order: DateOrder | None = None,
 ) -> Prices:
-    stamps, values = parse_stamps(listing.times, order), listing.prices.numbers()
+    stamps, values = parse_stamps(listing.times, time_format, notes), listing.prices.numbers()
     if (huge := np.abs(values) > _LARGEST).any():
         raise listing.prices.fault(int(huge.argmax()), "too large. Correct it.")
     if stamps.utc_offsets is None:
-        times = moments_of_rows(stamps.clock, listing.zone or timezone)
+        zone = time_format.zone_of(stamps.clock, listing.zone, timezone, notes)
+        times = moments_of_rows(stamps.clock, zone)
     else:
         times = stamps.clock - stamps.utc_offsets
     skipped = np.flatnonzero(np.isnan(times) & ~np.isnan(values))

@@ -61,7 +61,7 @@ def zone_for_longitude(longitude: float) -> str:
     return zone_for_offset(round(longitude / 15))
 
 
-def checked_zone(text: str) -> str:
+def checked_zone(text: str, place: str = "--timezone: ") -> str:
     """The IANA name for what a user gives as --timezone: such a name, or an offset like UTC+1."""
     if match := re.fullmatch(r"(?:utc|gmt)? ?([-+])(\d\d??)(?::?(\d\d))?", text.strip().lower()):
         hours = (int(match[2]) + int(match[3] or 0) / 60) * (-1 if match[1] == "-" else 1)
@@ -70,4 +70,4 @@ def checked_zone(text: str) -> str:
     try:
         return Site._known_zone("UTC" if text.upper() == "UTC" else text)
     except ValueError as error:
-        raise InputError(f"--timezone: {error}, or an offset such as UTC+1.") from None
+        raise InputError(f"{place}{error}, or an offset such as UTC+1.") from None

@@ -3,7 +3,7 @@
 import os
 import re
 
-from plant_io.feeds import _table
+from plant_io.feeds import _table, _workbook
 from plant_io.feeds.text import read_text
 
 __all__ = ["read_rows"]
@@ -13,12 +13,17 @@ _MOST_LINES_IN_A_ROW = 50
 _OPENS_A_CELL = re.compile(r'(?:^|[,;\t])"[^"]*(?:""[^"]*)*$')
 
 
-def read_rows(path: str | os.PathLike[str], *, max_bytes: int = _MAX_BYTES) -> list[list[str]]:
+def read_rows(
+    path: str | os.PathLike[str],
+    *,
+    max_bytes: int = _MAX_BYTES,
+    prefer: _workbook.SheetTest | None = None,
+) -> list[list[str]]:
     """The trimmed cells of a CSV, other delimited text or an xlsx sheet, gzipped or not.
 
     Row `i` is line `i + 1`: an empty line gives an empty list, and titles and comments are kept.
     """
-    text = read_text(path, max_bytes=max_bytes)
+    text = read_text(path, max_bytes=max_bytes, prefer=prefer)
     with _table.naming(path):
         delimiter = _table.find_delimiter(text)
         lines = _whole_rows(list(_table.lines(text)))

@@ -36,15 +36,19 @@ _CONTROL_CHARACTERS = frozenset(map(chr, range(32))) - frozenset("\t\n\r\f\x1a")
 
 
 def read_text(
-    path: str | os.PathLike[str], *, max_bytes: int = MAX_BYTES, notes: list[str] | None = None
+    path: str | os.PathLike[str],
+    *,
+    max_bytes: int = MAX_BYTES,
+    notes: list[str] | None = None,
+    prefer: _workbook.SheetTest | None = None,
 ) -> str:
     """A file's text with "\\n" line ends and no byte-order mark, whether packed or not.
 
     An xlsx workbook gives its table as tab-separated text. Text that is neither marked nor valid
     UTF-8 is taken as Windows-1252. `max_bytes` bounds both the file and what it unpacks to.
-    `notes` gains a warning if a workbook has other sheets.
+    `notes` gains a warning if a workbook has other sheets, among which `prefer` chooses.
     """
-    return decode_text(unpacked(_load(path, max_bytes), path, max_bytes, notes), path)
+    return decode_text(unpacked(_load(path, max_bytes), path, max_bytes, notes, prefer), path)
 
 
 def decode_text(data: bytes, path: object) -> str:
@@ -65,14 +69,20 @@ def read_bytes(path: str | os.PathLike[str], *, max_bytes: int = MAX_BYTES) -> b
     return unpacked(_load(path, max_bytes), path, max_bytes)
 
 
-def unpacked(data: bytes, path: object, max_bytes: int, notes: list[str] | None = None) -> bytes:
+def unpacked(
+    data: bytes,
+    path: object,
+    max_bytes: int,
+    notes: list[str] | None = None,
+    prefer: _workbook.SheetTest | None = None,
+) -> bytes:
     """Without any gzip, zip or workbook layers. `path` names the bytes in errors."""
     limit = min(max_bytes, max(_ALWAYS_UNPACKED, _MAX_RATIO * len(data)))
     for _ in range(_MAX_LAYERS):
         if data.startswith(_GZIP):
             data = _gunzip(data, path, limit)
         elif data.startswith(_ZIP):
-            data = _unzip(data, path, limit, [] if notes is None else notes)
+            data = _unzip(data, path, limit, [] if notes is None else notes, prefer)
     if data.startswith((_GZIP, _ZIP)):
         raise InputError(f"{path}: packed more than {_MAX_LAYERS} times. Unpack it first.")
     return data
@@ -106,11 +116,13 @@ def _drain(stream: io.BufferedIOBase, path: object, max_bytes: int) -> bytes:
     return content.getvalue()
 
 
-def _unzip(data: bytes, path: object, limit: int, notes: list[str]) -> bytes:
+def _unzip(
+    data: bytes, path: object, limit: int, notes: list[str], prefer: _workbook.SheetTest | None
+) -> bytes:
     try:
         archive = _workbook.checked_archive(data, limit)
         if _workbook.is_workbook(archive):
-            return _workbook.sheet_text(data, limit, notes)
+            return _workbook.sheet_text(data, limit, notes, prefer)
         return _workbook.only_member(archive)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

@@ -25,6 +25,7 @@ from plant_io.feeds.local_time import clock_at
 from plant_io.feeds.site import Site
 from plant_io.feeds.sun import sun_position
 from plant_io.feeds.text import read_text
+from plant_io.feeds.time_format import UNSAID, TimeFormat
 
 __all__ = ["Weather", "bundled_weather", "read_weather"]
 
@@ -141,7 +142,9 @@ class Weather:
         return " to ".join(f"{self._local(min(t, latest)):%Y-%m-%d %H:%M}" for t in (start, end))
 
 
-def read_weather(path: str | os.PathLike[str], site: Site | None = None) -> Weather:
+def read_weather(
+    path: str | os.PathLike[str], site: Site | None = None, time_format: TimeFormat = UNSAID
+) -> Weather:
     """Read an EPW, TMY2, TMY3, PVGIS, SURFRAD or MIDC file or a plain table, known by its content.
 
     `site` is used only if the file names none.
@@ -149,7 +152,7 @@ def read_weather(path: str | os.PathLike[str], site: Site | None = None) -> Weat
     notes: list[str] = []
     text = read_text(path, notes=notes)
     with naming(path):
-        return _weather_from(text, Path(path).name, site, notes)
+        return _weather_from(text, Path(path).name, site, time_format, notes)
 
 
 @cache
@@ -159,11 +162,13 @@ def bundled_weather() -> Weather:
     return replace(weather, source="Greensboro typical year (TMY3)")
 
 
-def _weather_from(text: str, name: str, given_site: Site | None, notes: list[str]) -> Weather:
-    record = read_record(text)
+def _weather_from(
+    text: str, name: str, given_site: Site | None, time_format: TimeFormat, notes: list[str]
+) -> Weather:
+    record = read_record(text, time_format)
     notes += record.notes
     record = repair.screen(record, notes)
-    site, times = align(record, given_site, notes)
+    site, times = align(record, given_site, time_format, notes)
     record = repair.in_order(replace(record, times=times), notes)
     times, values = record.times, record.values
     if record.typical:

@@ -8,7 +8,6 @@ import numpy as np
 
 from plant_io.errors import InputError
 from plant_io.feeds._draws.units import EXAMPLES, MAINS, TAP, Unit, stated_unit
-from plant_io.feeds._stamps import DateOrder
 from plant_io.feeds._table import Column, Floats, words
 
 _SENTINELS = (888.8, 999.9, 9999.0, 9999.9, 32767.0, 65535.0, 99999.0, 999999.0)
@@ -30,7 +29,6 @@ class DrawFormat:
     temperature: float | None = None
     """°C of the water that the file counts."""
     cycle: str | None = None
-    date_order: DateOrder | None = None
 
     def __post_init__(self) -> None:
         if self.unit is not None and stated_unit(self.unit) is None:

@@ -15,6 +15,7 @@ from plant_io.feeds._draws.units import stated_unit
 from plant_io.feeds._stamps import DAY, HOUR, is_time_of_day, joined, parse_stamps, stated_zone
 from plant_io.feeds._table import Column, Floats, Row, RowError, parse_number, words
 from plant_io.feeds.local_time import clock_at, moments_of_rows
+from plant_io.feeds.time_format import TimeFormat
 
 _TIME = re.compile(r"\b(time|timestamp|datetime|date|start|zeit|datum|zeitstempel|utc)\b")
 _HOURS = ("hourofyear", "hour of year", "hour")
@@ -37,7 +38,7 @@ class Tappings:
     notes: tuple[str, ...] = ()
 
 
-def read_tappings(text: str, zone: str, given: DrawFormat) -> Tappings:
+def read_tappings(text: str, zone: str, given: DrawFormat, time_format: TimeFormat) -> Tappings:
     table = _headed_table(text)
     headings = {words(name): name for name in table}
     if cycles := next((headings[name] for name in _CYCLES if name in headings), None):
@@ -45,7 +46,9 @@ def read_tappings(text: str, zone: str, given: DrawFormat) -> Tappings:
     if given.cycle is not None:
         raise InputError("there are no tapping cycles in it. Leave out --draws-cycle.")
     if times := [name for heading, name in headings.items() if _TIME.search(heading)]:
-        return _stamped(_stamp_column([table.pop(name) for name in times]), table, zone, given)
+        return _stamped(
+            _stamp_column([table.pop(name) for name in times]), table, zone, given, time_format
+        )
     if hours := [table.pop(headings[name]) for name in _HOURS if name in headings]:
         return _hours_of_a_year(hours[0], table, given)
     return _bare(text, given)
@@ -135,31 +138,42 @@ def _hours_of_a_year(hours: Column, table: Mapping[str, Column], given: DrawForm
     return Tappings(starts, starts + step_s, _drawn(table, column, checked(column), step_s, given))
 
 
-def _stamped(times: Column, table: Mapping[str, Column], zone: str, given: DrawFormat) -> Tappings:
-    stamps, column = parse_stamps(times, given.date_order), chosen(table, given.column)
-    if stamps.utc_offsets is None and (stated := stated_zone(times.name)) not in (None, zone):
-        moments = moments_of_rows(stamps.clock, stated or zone)
-        if (skipped := np.isnan(moments)).any():
-            raise times.fault(int(skipped.argmax()), f"which {stated} skips. Name a UTC offset.")
-        clock = clock_at(moments, zone)
-    elif stamps.utc_offsets is None:
-        clock, moments = stamps.clock, moments_of_rows(stamps.clock, zone)
-        if np.isnan(moments).any():  # the file keeps no daylight saving
-            moments = clock
+def _stamped(
+    times: Column,
+    table: Mapping[str, Column],
+    zone: str,
+    given: DrawFormat,
+    time_format: TimeFormat,
+) -> Tappings:
+    notes: list[str] = []
+    stamps, column = parse_stamps(times, time_format, notes), chosen(table, given.column)
+    if stamps.utc_offsets is None:
+        own = time_format.zone_of(stamps.clock, stated_zone(times.name), zone, notes)
+        clock, moments = _on_the_sites_clock(times, stamps.clock, own, zone)
     else:
         moments = stamps.clock - stamps.utc_offsets
         clock = clock_at(moments, zone)
     step_s, values = _step(times, clock, moments, given.step_s), checked(column)
-    notes = []
     if not unit_of(column, given.unit).per_s and _is_meter(values[order := np.argsort(moments)]):
         values[order] = np.diff(values[order], append=values.max())
-        notes.append(f"{column.name!r} never falls, and is taken as the readings of a meter.")
+        notes.insert(0, f"{column.name!r} never falls, and is taken as the readings of a meter.")
     elif (stamps.seconds == DAY).any():  # 24:00 can only end a row
         clock = clock - step_s
     # The two passes of an hour that the clock repeats share one place in the day.
     _, index, passes = np.unique(clock, return_inverse=True, return_counts=True)
     drawn = _drawn(table, column, values, step_s, given) / passes[index]
     return Tappings(clock, clock + step_s, drawn, notes=tuple(notes))
+
+
+def _on_the_sites_clock(times: Column, clock: Floats, own: str, zone: str) -> tuple[Floats, Floats]:
+    """The readings in `zone`, and the moments, of readings in the file's `own` zone."""
+    moments = moments_of_rows(clock, own)
+    skipped = np.isnan(moments)
+    if own == zone:  # a file with a skipped hour keeps no daylight saving
+        return clock, clock if skipped.any() else moments
+    if skipped.any():
+        raise times.fault(int(skipped.argmax()), f"which {own} skips. Name a UTC offset.")
+    return clock_at(moments, zone), moments
 
 
 def _is_meter(values: Floats) -> bool:

@@ -11,10 +11,11 @@ import numpy as np
 from plant_io.errors import InputError
 from plant_io.feeds import _table
 from plant_io.feeds._json import entries, is_json, parse_json
-from plant_io.feeds._stamps import DAY, DateOrder, joined, parse_stamps, stated_zone
+from plant_io.feeds._stamps import DAY, joined, parse_stamps, stated_zone
 from plant_io.feeds._table import Column, Floats, Row, RowError
 from plant_io.feeds.local_time import moments_of_rows
 from plant_io.feeds.site import Site
+from plant_io.feeds.time_format import TimeFormat
 
 _NAMES = {
     "dni": "dni|direct normal irradiance|direct normal",
@@ -50,9 +51,7 @@ class Columns:
     notes: tuple[str, ...] = ()
 
 
-def read_columns(
-    text: str, site: Site, *, anywhere: bool = False, order: DateOrder | None = None
-) -> Columns:
+def read_columns(text: str, site: Site, given: TimeFormat, *, anywhere: bool = False) -> Columns:
     """Unless `anywhere`, a forecast that names its place must be for the site."""
     if is_json(text):
         document = parse_json(text)
@@ -63,11 +62,11 @@ def read_columns(
             raise InputError(f"this JSON holds no forecast. {_SHAPE}")
         if not anywhere:
             _check_place(document, site)
-        return _from_json(document, site, order)
+        return _from_json(document, site, given)
     for delimiter in _table.DELIMITERS:
         for row in _table.head(text, delimiter):
             if any(map(_TIME.match, row.headings)) and _positions(row.cells):
-                return _from_table(text, delimiter, row, site, order)
+                return _from_table(text, delimiter, row, site, given)
     raise InputError("no header names a time and the weather. Begin with: time,dni,ghi,temp_air")
 
 
@@ -106,20 +105,23 @@ def _window(quantities: Mapping[str, Quantity]) -> tuple[int, int]:
 
 
 def _times(
-    stamps: Column, zone: str, offset: float | None = None, order: DateOrder | None = None
+    stamps: Column, stated: str | float | None, site: Site, given: TimeFormat, notes: list[str]
 ) -> Floats:
-    parsed = parse_stamps(stamps, order)
+    """`stated` is the zone, or the seconds east of UTC, that the file names beside its stamps."""
+    parsed = parse_stamps(stamps, given, notes)
     if parsed.utc_offsets is not None:
         return parsed.clock - parsed.utc_offsets
-    times = moments_of_rows(parsed.clock, zone) if offset is None else parsed.clock - offset
+    if isinstance(stated, float):
+        given.note_conflict(parsed.clock - stated, np.full(parsed.days.size, stated), notes)
+        return parsed.clock - stated
+    zone = given.zone_of(parsed.clock, stated, site.timezone, notes)
+    times = moments_of_rows(parsed.clock, zone)
     if np.isnan(times).any():
         raise stamps.fault(int(np.isnan(times).argmax()), f"which {zone} skips. Give UTC offsets.")
     return times
 
 
-def _from_table(
-    text: str, delimiter: str, header: Row, site: Site, order: DateOrder | None
-) -> Columns:
+def _from_table(text: str, delimiter: str, header: Row, site: Site, given: TimeFormat) -> Columns:
     timed = [i for i, heading in enumerate(header.headings) if _TIME.match(heading)][:2]
     positions = _positions(header.cells)
     wanted = positions | {str(i): i for i in timed}
@@ -136,11 +138,12 @@ def _from_table(
         )
         for name, i in positions.items()
     }
-    zone = stated_zone(stamps.name) or site.timezone
-    times = _times(stamps, zone, _offset_above(text, delimiter, header), order)
+    offset, notes = _offset_above(text, delimiter, header), list[str]()
+    stated = stated_zone(stamps.name) if offset is None else offset
+    times = _times(stamps, stated, site, given, notes)
     used = set(wanted.values())
     unused = [cell for i, cell in enumerate(header.cells) if cell and i not in used]
-    return Columns(stamps, times, quantities, _window(quantities), notes=_unused(unused))
+    return Columns(stamps, times, quantities, _window(quantities), notes=(*notes, *_unused(unused)))
 
 
 def _offset_above(text: str, delimiter: str, header: Row) -> float | None:
@@ -156,7 +159,7 @@ def _offset_above(text: str, delimiter: str, header: Row) -> float | None:
     return None
 
 
-def _from_json(document: dict[str, Any], site: Site, order: DateOrder | None) -> Columns:
+def _from_json(document: dict[str, Any], site: Site, given: TimeFormat) -> Columns:
     if document.get("error"):
         raise InputError(f"this is an error message: {str(document.get('reason'))[:200]!r}.")
     if document.get("format", _FORMAT) != _FORMAT:
@@ -177,19 +180,17 @@ def _from_json(document: dict[str, Any], site: Site, order: DateOrder | None) ->
     if block and "wind_speed" in quantities and not quantities["wind_speed"].unit:
         quantities["wind_speed"] = replace(quantities["wind_speed"], unit="km/h")
     used = {"time", "format", "units", "issued", "averaging", "latitude", "longitude"}
-    used |= {"utc_offset_seconds", *(given.column.name for given in quantities.values())}
+    used |= {"utc_offset_seconds", *(each.column.name for each in quantities.values())}
     if not block and (stray := sorted(set(units) - used)):
         raise InputError(f"units names {stray[0][:40]!r}, which is no column. Correct it.")
     offset = _number(document, "utc_offset_seconds", DAY)
-    issued = document.get("issued")
-    return Columns(
-        stamps,
-        _times(stamps, "UTC" if block else site.timezone, offset, order),
-        quantities,
-        _stated_window(document) or _window(quantities),
-        None if issued is None else float(_times(entries("issued", [issued]), site.timezone)[0]),
-        () if block else _unused([name for name in names if name not in used]),
-    )
+    stated = "UTC" if block and offset is None else offset
+    notes = [] if block else list(_unused([name for name in names if name not in used]))
+    times, issued = _times(stamps, stated, site, given, notes), document.get("issued")
+    if issued is not None:
+        issued = float(_times(entries("issued", [issued]), None, site, given, [])[0])
+    window = _stated_window(document) or _window(quantities)
+    return Columns(stamps, times, quantities, window, issued, tuple(notes))
 
 
 def _stated_window(document: Mapping[str, Any]) -> tuple[int, int] | None:

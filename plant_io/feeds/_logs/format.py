@@ -7,8 +7,8 @@ from typing import Literal
 
 from plant_io.errors import InputError
 from plant_io.feeds._grid import Grid
-from plant_io.feeds._stamps import DateOrder
 from plant_io.feeds.site import checked_zone
+from plant_io.feeds.time_format import DateOrder, TimeFormat
 
 MAP_EXAMPLE = '--column-map "1=time,3=tank_top (°C)"'
 _WIDE_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")
@@ -36,6 +36,10 @@ class LogFormat:
             checked_zone(self.timezone)
         if self.step_s is not None and not 0.001 <= self.step_s <= 86400:
             raise InputError(f"--step is from 0.001 to 86400 seconds, not {self.step_s:g}.")
+
+    @property
+    def time_format(self) -> TimeFormat:
+        return TimeFormat.of_options(self.timezone, self.date_order)
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,6 @@ from plant_io.feeds._stamps import (
 )
 from plant_io.feeds._table import Column, Floats, decimal_mark, parse_number, read_numbers, words
 from plant_io.feeds.local_time import moments_of_rows
-from plant_io.feeds.site import checked_zone
 
 _PARTS = ("year|jahr", "month|monat", "day|tag", "hour|stunde", "minute", "second|sekunde")
 _ELAPSED = {"ms": 0.001, "s": 1.0, "sec": 1.0, "min": 60.0, "h": HOUR, "d": DAY}
@@ -93,16 +92,16 @@ class TimeReader:
         if self._elapsed:
             first = Column("--first-time", [self._options.first_time or ""], [1])
             elapsed = np.concatenate(self._elapsed)
-            start = self._in_utc(parse_stamps(first, self._options.date_order), notes)[0]
+            start = self._in_utc(parse_stamps(first, self._options.time_format, notes), notes)[0]
             times: Floats = start + elapsed - elapsed[np.isfinite(elapsed).argmax()]
         else:
-            stamps = self._stamps.stamps(self._columns.heading, self._options.date_order)
+            stamps = self._stamps.stamps(self._columns.heading, self._options.time_format, notes)
             times = self._in_utc(stamps, notes)
         wrong = ~(np.abs(times) < 7e9)
         if wrong.mean() > 0.5:
             raise InputError(
                 f"most times cannot be read ({on_lines(lines[wrong])}). "
-                "Write them like 2024-06-30 14:05, or check --date-order."
+                "Write them like 2024-06-30 14:05."
             )
         if wrong.any():
             notes.append(
@@ -114,13 +113,10 @@ class TimeReader:
     def _in_utc(self, stamps: Stamps, notes: list[str]) -> Floats:
         if stamps.utc_offsets is not None:
             return stamps.clock - stamps.utc_offsets
-        given = self._options.timezone
-        zone = checked_zone(given) if given else stated_zone(self._columns.heading)
-        if zone is None:
-            notes.append("the time zone is not stated, so UTC is assumed. Give --timezone.")
-        times = stamps.clock
-        if zone not in (None, "UTC") and (known := ~np.isnan(times)).any():
-            times[known] = moments_of_rows(times[known], zone or "UTC")
+        times, stated = stamps.clock, stated_zone(self._columns.heading)
+        zone = self._options.time_format.zone_of(times, stated, "UTC", notes)
+        if zone != "UTC" and (known := ~np.isnan(times)).any():
+            times[known] = moments_of_rows(times[known], zone)
         return times
 
 

@@ -12,19 +12,25 @@ from plant_io.feeds._weather.closure import POOR_FIT, Closure
 from plant_io.feeds._weather.record import Record, place_name
 from plant_io.feeds.site import Site, zone_for_longitude
 from plant_io.feeds.sun import sun_position
+from plant_io.feeds.time_format import TimeFormat
 
 _LEAST_SHIFT = 300.0  # s; a pyranometer slightly out of level looks like this much
 _CLEARLY_BETTER = 0.7
 _MOST_LIGHT_AT_NIGHT = 0.02
 
 
-def align(record: Record, given: Site | None, notes: list[str]) -> tuple[Site, Floats]:
+def align(
+    record: Record, given: Site | None, time_format: TimeFormat, notes: list[str]
+) -> tuple[Site, Floats]:
     """The site, and the Unix seconds at which the sun fits each row."""
     site = record.site or given
     if site is None:
-        return _estimated_site(record, notes), record.times
+        site = _estimated_site(record, notes)
+        if not record.zone_known:
+            notes.append(time_format.assumed("UTC"))
+        return site, record.times
     if not record.zone_known:
-        record = replace(record, times=_from_local_clock(record, site, notes))
+        record = replace(record, times=_from_local_clock(record, site, time_format, notes))
     times = record.times
     if closure := Closure.of(times, record.values):
         # A wrong site looks like a wrong clock, so a site from outside moves rows only a little.
@@ -46,9 +52,8 @@ def _estimated_site(record: Record, notes: list[str]) -> Site:
             "and DHI in sunshine). Give it with --site LAT,LON."
         )
     name = place_name(*place)
-    clock = "" if record.zone_known else ", taking its stamps as UTC, as they name no time zone"
     notes.append(
-        f"The file names no site. Estimated {name} from its irradiance{clock}; "
+        f"The file names no site. Estimated {name} from its irradiance; "
         "give the true one with --site LAT,LON."
     )
     zone = record.timezone or zone_for_longitude(place[1])
@@ -79,7 +84,9 @@ def _poor_fit(closure: Closure, site: Site, shift: float) -> str:
     )
 
 
-def _from_local_clock(record: Record, site: Site, notes: list[str]) -> Floats:
+def _from_local_clock(
+    record: Record, site: Site, time_format: TimeFormat, notes: list[str]
+) -> Floats:
     """Stamps without a zone: the site's civil time, or the fixed offset that fits the sun."""
     readings = {f"{site.timezone} time": civil_moments(record.times, site.timezone)}
     for hours in sorted(range(-12, 15), key=lambda hours: abs(hours - site.longitude / 15)):
@@ -93,8 +100,8 @@ def _from_local_clock(record: Record, site: Site, notes: list[str]) -> Floats:
 
     label = min(readings, key=misfit)
     notes.append(
-        f"The stamps name no time zone. Read as {label}, which fits the sun best; "
-        "to settle it, name the column like 'time (UTC+1)'."
+        f"The stamps name no time zone. Read as {label}, which fits the sun best. "
+        + time_format.zone_advice
     )
     return readings[label]
 

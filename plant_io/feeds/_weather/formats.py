@@ -4,13 +4,13 @@ from functools import partial
 
 from plant_io.errors import InputError
 from plant_io.feeds import _table
-from plant_io.feeds._stamps import DateOrder
 from plant_io.feeds._weather import epw, pvgis, station, surfrad, tmy2, tmy3
 from plant_io.feeds._weather.record import Record
+from plant_io.feeds.time_format import TimeFormat
 
 
-def read_record(text: str, order: DateOrder | None = None, zone: str | None = None) -> Record:
-    """`order` and `zone` settle what a station's table leaves open. The formats fix their own."""
+def read_record(text: str, given: TimeFormat) -> Record:
+    """`given` settles what a station's table leaves open. The formats fix their own."""
     if text[:1000].lstrip().startswith("{"):
         return pvgis.read_json(text)
     if record := tmy2.read(text) or surfrad.read(text):
@@ -22,7 +22,7 @@ def read_record(text: str, order: DateOrder | None = None, zone: str | None = No
         epw.read,
         tmy3.read,
         pvgis.read_csv,
-        partial(station.read, order=order, zone=zone),
+        partial(station.read, given=given),
     ):
         for delimiter in ranked:
             if record := read(text, delimiter, heads[delimiter]):

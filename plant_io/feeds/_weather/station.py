@@ -10,7 +10,6 @@ from plant_io.feeds import _table
 from plant_io.feeds._stamps import (
     DAY,
     HOUR,
-    DateOrder,
     Stamps,
     calendar_days,
     joined,
@@ -22,6 +21,7 @@ from plant_io.feeds._weather import year
 from plant_io.feeds._weather.align import civil_moments
 from plant_io.feeds._weather.record import IRRADIANCES, QUANTITIES, Record
 from plant_io.feeds.site import zone_for_offset
+from plant_io.feeds.time_format import TimeFormat
 
 _ZONES = {"utc": 0, "gmt": 0, "cet": 1, "est": -5, "cst": -6, "mst": -7, "pst": -8, "hst": -10}
 _STANDARD_ZONES = "|".join(_ZONES)
@@ -63,8 +63,7 @@ def read(
     text: str,
     delimiter: str,
     head: list[Row],
-    order: DateOrder | None = None,
-    zone: str | None = None,
+    given: TimeFormat,
 ) -> Record | None:
     """The file's rows, or None if no header with an irradiance column is found."""
     candidates = [row for row in head if len(row.cells) > 1 and _has_sun(_positions(row.cells))]
@@ -78,11 +77,15 @@ def read(
         headings = {name: f"{headings[name]} {below.cells[at]}" for name, at in positions.items()}
     cells = _table.columns(_table.data_rows(text, delimiter, header), positions)
     found = {name: Column(headings[name].strip(), c.cells, c.lines) for name, c in cells.items()}
-    stamps = _stamps(found, header.line, order)
-    offsets = _utc_offsets(stamps, found, zone)
+    notes = _choices(header, positions)
+    stamps = _stamps(found, header.line, given, notes)
+    offsets = stamps.utc_offsets
+    if offsets is None and (offsets := _stated_offsets(stamps, found)) is not None:
+        given.note_conflict(stamps.clock - offsets, offsets, notes)
+    elif offsets is None and given.zone:
+        offsets = stamps.clock - civil_moments(stamps.clock, given.zone)
     if typical := _is_typical(stamps):
         stamps = replace(stamps, days=year.place_days(stamps.days))
-    notes = _choices(header, positions)
     return Record(
         kind="MIDC" if "doy" in found else "table",
         times=stamps.clock if offsets is None else stamps.clock - offsets,
@@ -133,7 +136,9 @@ def _has_sun(positions: dict[str, int]) -> bool:
     return any(name in positions for name in IRRADIANCES)
 
 
-def _stamps(found: dict[str, Column], header_line: int, order: DateOrder | None) -> Stamps:
+def _stamps(
+    found: dict[str, Column], header_line: int, given: TimeFormat, notes: list[str]
+) -> Stamps:
     if {"year", "doy", "time"} <= found.keys():
         years = (found["year"].integers(1900, 2200) - 1970).astype("datetime64[Y]")
         days = years.astype("datetime64[D]").astype(np.int64) + found["doy"].integers(1, 366) - 1
@@ -142,9 +147,9 @@ def _stamps(found: dict[str, Column], header_line: int, order: DateOrder | None)
             raise found["time"].fault(int(minutes.argmax()), "which is not HHMM. Correct it.")
         return Stamps(days, hours * HOUR + minutes * 60)
     if {"date", "time"} <= found.keys() and ":" not in found["date"].cells[-1]:
-        return parse_stamps(joined(found["date"], found["time"]), order)
+        return parse_stamps(joined(found["date"], found["time"]), given, notes)
     if column := found.get("date") or found.get("time"):
-        return parse_stamps(column, order)
+        return parse_stamps(column, given, notes)
     if {"year", "month", "day", "hour"} <= found.keys():
         years, month = found["year"].integers(1900, 2200), found["month"].integers(1, 12)
         minute = found["minute"].integers(0, 59) if "minute" in found else 0
@@ -153,10 +158,8 @@ def _stamps(found: dict[str, Column], header_line: int, order: DateOrder | None)
     raise RowError(header_line, "no column holds the time. Name it 'time', or 'time (UTC)'.")
 
 
-def _utc_offsets(stamps: Stamps, found: dict[str, Column], given: str | None) -> Floats | None:
-    """Each row's offset in seconds, from the stamps, their column's heading or the given zone."""
-    if stamps.utc_offsets is not None:
-        return stamps.utc_offsets
+def _stated_offsets(stamps: Stamps, found: dict[str, Column]) -> Floats | None:
+    """Each row's offset in seconds, if the heading of the stamps tells it."""
     written = " ".join(found[name].name for name in ("date", "time") if name in found)
     heading = written.lower()
     if match := re.search(r"(?:utc|gmt) ?([-+])(\d\d?)(?::?(\d\d))?", heading):
@@ -166,7 +169,7 @@ def _utc_offsets(stamps: Stamps, found: dict[str, Column], given: str | None) ->
         return np.full(len(stamps.days), offset)
     match = re.search(rf"\b({_STANDARD_ZONES})\b", _table.words(heading))
     if not match or "cest" in heading:
-        zone = stated_zone(written) or given
+        zone = stated_zone(written)
         return None if zone is None else stamps.clock - civil_moments(stamps.clock, zone)
     return np.full(len(stamps.days), _ZONES[match[1]] * HOUR)
 
