@@ -3,6 +3,7 @@
 import os
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Literal
 
 from plant_io.addresses import Numbering
@@ -50,20 +51,32 @@ def read_tags(
     The options settle what the list leaves open. Where one is needed, InputError names it.
     """
     given = Given(db, db_by_name or {}, numbering, table, data_type, factor)
-    text = _as_typed(read_text(path, max_bytes=_MAX_BYTES))
+    notes: list[str] = []
+    text = _as_typed(read_text(path, max_bytes=_MAX_BYTES, notes=notes, prefer=_holds_tags))
     is_table = not (is_db_source(text) or _siemens_tables.is_asc(text))
-    cells = read_rows(path, max_bytes=_MAX_BYTES) if is_table else []
+    cells = read_rows(path, max_bytes=_MAX_BYTES, prefer=_holds_tags) if is_table else []
     try:
         if is_table:
-            rows = [Row(n, [*map(_as_typed, row)]) for n, row in enumerate(cells, 1) if row]
-            return _from_rows(rows, given)
-        if is_db_source(text):
-            return _listed("DB source", "s7", read_db_source(text, given))
-        return _listed("S7 tag table", "s7", _siemens_tables.read_asc(text))
-    except NotATagList as error:
-        raise NotATagList(f"{path}: {error}") from None
+            listed = _from_rows(_numbered(cells), given)
+        elif is_db_source(text):
+            listed = _listed("DB source", "s7", read_db_source(text, given))
+        else:
+            listed = _listed("S7 tag table", "s7", _siemens_tables.read_asc(text))
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        kind = NotATagList if isinstance(error, NotATagList) else InputError
+        raise kind(" Note: ".join((f"{path}: {error}", *notes))) from None
+    return replace(listed, notes=tuple(notes))
+
+
+def _holds_tags(head: list[list[str]]) -> bool:
+    """TIA's sheets of constants and properties have names too, but no addresses."""
+    rows = _numbered(head)
+    found = records(rows) or _siemens_tables.headless_operands(rows) or []
+    return any(each["address"] or each["offset"] for each in found)
+
+
+def _numbered(cells: list[list[str]]) -> list[Row]:
+    return [Row(n, [*map(_as_typed, row)]) for n, row in enumerate(cells, 1) if any(row)]
 
 
 def _as_typed(text: str) -> str:

@@ -46,6 +46,8 @@ class TagList:
     protocol: Literal["s7", "modbus"]
     tags: tuple[ListedTag, ...]
     skipped: tuple[Skipped, ...]
+    notes: tuple[str, ...] = field(default=(), compare=False)
+    """What else the file holds that was not read, such as other sheets."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -3,6 +3,7 @@ import json
 import re
 from dataclasses import replace
 
+import openpyxl
 import pytest
 
 from controller.cli._demo import demo_scenario
@@ -253,3 +254,23 @@ def test_offsets_agree_with_the_blocks_that_plc_code_writes(heathelm):
     listed = {tag.address for tag in read_tags("code/heathelm.scl", db_by_name=numbers).tags}
     tags = load("s7.toml").tags.values()
     assert {tag.address for tag in tags} | {tag.write for tag in tags if tag.write} <= listed
+
+
+@pytest.mark.parametrize("place", [0, 1, 2])
+def test_the_sheet_with_the_tags_is_read_and_the_others_are_named(heathelm, plant, tmp_path, place):
+    constants = [["Name", "Path", "Data Type", "Value"], *[["Gain", "Table", "Int", 3]] * 30]
+    sheets = [("Constants", constants), ("TagTable Properties", [["Path", "Unit"], ["Table", "a"]])]
+    tags = [["Name", "Data Type", "Logical Address"], ["Outdoor", "Real", "%MD4"]]
+    sheets.insert(place, ("PLC Tags", tags))
+    book = openpyxl.Workbook()
+    for title, rows in sheets:
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    book.save(tmp_path / "tags.xlsx")
+    for command in (("tags", "import", "tags.xlsx", plant), ("inspect", "tags.xlsx")):
+        outcome = heathelm(*command)
+        said = " ".join((outcome.out + outcome.err).split())
+        assert "Outdoor" in outcome.out
+        assert said.count("only the sheet") == 1
+        assert "'PLC Tags' was read, not 'Constants', 'TagTable Properties'" in said
