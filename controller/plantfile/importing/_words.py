@@ -1,100 +1,25 @@
-"""Reduces a name or a comment, in English or German, to what it means."""
+"""Reduces a name or a comment to what it means."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
 
-# Each line is one meaning, then other ways to write it.
-_VOCABULARY = """
-temperature temp tmp t te temperatur fuehler theta tt
-pressure press pres druck pt
-flow flowrate durchfluss volumenstrom massenstrom vol volume ft
-power pwr leistung
-irradiance irradiation irr radiation insolation strahlung einstrahlung pyranometer ghi dni
-speed drehzahl geschwindigkeit velocity
-collector coll col kollektor koll kol solar
-tank store storage buffer cylinder speicher puffer spei
-hot warm heiss
-cold chilled chw kalt kaelte kuehl
-inlet in input entering before eintritt eingang einlass zulauf vor
-outlet out output leaving after from austritt ausgang auslass ablauf nach
-supply sup vorlauf vl
-return ret rtn ruecklauf rl
-outdoor outside ambient amb oat ext external aussen umgebung at
-top upper oben obere oberer
-bottom lower bot btm unten untere unterer
-middle mid medium mitte mittel mittlere
-inner innen innere
-outer aeussere
-pump pmp pumpe
-heatpump hp wp waermepumpe
-valve vlv ventil klappe
-chiller kaeltemaschine akm km absorptionskaeltemaschine
-heating heiz heizung heizen
-heat waerme
-backup heater element aux auxiliary heizstab zusatz
-hotwater dhw warmwasser ww brauchwasser bw tww
-building room indoor raum gebaeude
-user consumer verbraucher
-demand load bedarf
-electric electrical elec el elektrisch elektrische elektro strom
-mains grid netz
-ground earth erdreich erdsonde erd
-soil boden
-brine sole
-mixing mix mixer misch mischer
-direct direkt
-mantle mantel
-compressor comp verdichter kompressor
-evaporator evap verdampfer
-distribution verteilung verteiler
-long lang
-short kurz
-position pos stellung feedback fb fbk rueckmeldung rm
-setpoint sp set soll sollwert cmd command befehl vorgabe ansteuerung stellwert request
-release enable freigabe
-alarm alm fault error err trip warning stoerung fehler warnung
-limit lim max min maximum minimum threshold grenze grenzwert begrenzung
-difference diff delta dt differenz spreizung hysteresis hysterese offset
-counter total hours runtime zaehler summe betriebsstunden laufzeit
-spare reserve reserved unused old alt sim test
-wind
-gas
-winter
-"""
-_FILLER = """
-a an the of to on for and by with that through is as per value val actual act pv ist istwert wert
-der die das des dem den am im vom zum zur und fuer sensor probe measured messwert meas water wasser
-air luft ai ao di do analog analogue global rate current aktuell aktuelle data daten layer schicht
-c k w m h s l r i b x kw bar mbar kpa degc deg grad ma v kg rpm off ein aus
-"""
-QUANTITIES = frozenset({"temperature", "pressure", "flow", "power", "irradiance", "speed"})
-_PHRASES = {
-    "heat pump": "heatpump",
-    "set point": "setpoint",
-    "flow temp": "supply temp",
-    "domestic hot water": "dhw",
-    "solar radiation": "radiation",
-    "solar irrad": "irrad",
-    "solarstrahlung": "strahlung",
-}
+from controller.plantfile.importing._vocabulary import MEANINGS, PHRASES
+
 _SPELLING = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue", "ß": "ss"})
 _CODE = re.compile(r"(?<![A-Za-z])([A-Z]{1,3})[-_]?([0-9]{3,5})(?![0-9])")
 _ASIDE = re.compile(
     r"\([^()]*\)|\[[^\[\]]*[^\[\]0-9,][^\[\]]*\]|\bof \d+ from the top|from the top"
 )
-_AMOUNT = re.compile(r"\S*(?:\d ?(?:\.\.+|-) ?[-+]?\d|\d[.,]\d|[/°%=])\S*|\bin (?=\S*[/°%]|bar|kW)")
+_AMOUNT = re.compile(r"\S*(?:\d ?(?:\.\.+|-) ?[-+]?\d|\d[.,]\d|[°%=])\S*|\S+/(?:h|s|min|m[2²])\b")
+_WORD_BREAK = re.compile(r"(?<=[a-zß-ÿ])(?=[A-ZÀ-Ý])|(?<=[A-Z])(?=[A-Z][a-z])")
+_PHRASES = [(re.compile(rf"\b(?:{pattern})\b"), word) for pattern, word in PHRASES.items()]
+_ENDINGS = ("s", "n", "e", "en", "er", "es")
+_SHORTEST_PART = 3
+_SHORTEST_STEM = 4
+_LONGEST_WORD = 48
 _LONGEST = 200
-
-
-def _meanings() -> dict[str, str]:
-    found = dict.fromkeys(_FILLER.split(), "")
-    for line in _VOCABULARY.strip().splitlines():
-        found |= dict.fromkeys(line.split(), line.split()[0])
-    return found
-
-
-_MEANINGS = _meanings()
 
 
 @dataclass(frozen=True, slots=True)
@@ -108,35 +33,68 @@ class Words:
         return Words(self.meanings | other.meanings, self.codes | other.codes)
 
 
-def words(text: str, *, sentence: bool = False) -> Words:
-    """In a `sentence`, units and ranges are left out, and "in" and "at" are only prepositions."""
-    text = text[:_LONGEST]
-    codes = _CODE.findall(text)
-    text = _CODE.sub(lambda m: f" {m[1]} " if _MEANINGS.get(m[1].lower()) else " ", text)
-    if sentence:
-        text = re.sub(r"\b(?:in|at)\b", " ", _AMOUNT.sub(" ", _ASIDE.sub(" ", text)))
-    spaced = re.sub(r"(?<=[a-zäöüß])(?=[A-ZÄÖÜ])|(?<=[A-Z])(?=[A-Z][a-z])", " ", text)
-    plain = " ".join(re.findall(r"[^\W\d_]+|[0-9]+", spaced.lower().translate(_SPELLING)))
-    for phrase, word in _PHRASES.items():
-        plain = plain.replace(phrase, word)
-    meanings = {part for word in plain.split() for part in _split(word) or (word,) if part}
-    return Words(frozenset(meanings), frozenset(map("".join, codes)))
+def words(name: str, comment: str) -> tuple[Words, Words]:
+    """Of each. The comment spells out the name's abbreviations: "Sup" beside "superiore"."""
+    name, comment = name[:_LONGEST], comment[:_LONGEST]
+    prose = re.sub(r"\b(?:in|at)\b", " ", _AMOUNT.sub(" ", _ASIDE.sub(" ", comment)))
+    said = _tokens(prose)
+    with_units = re.sub(r"kW(?![a-z])", " power ", name.replace("kWh", " energy "))
+    named = [_spelled_out(word, said) for word in _tokens(with_units)]
+    return _words(named, name), _words(said, comment)
+
+
+def _words(tokens: list[str], text: str) -> Words:
+    meanings = frozenset(meaning for word in tokens for meaning in _read(word))
+    return Words(meanings, frozenset(map("".join, _CODE.findall(text))))
+
+
+def _tokens(text: str) -> list[str]:
+    text = _CODE.sub(lambda m: f" {m[1]} " if MEANINGS.get(m[1].lower()) else " ", text)
+    spaced = _WORD_BREAK.sub(" ", text.replace("PdC", "Pdc")).lower().translate(_SPELLING)
+    bare = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", spaced))
+    plain = " ".join(re.findall(r"[^\W\d_]+|[0-9]+", bare))
+    for phrase, word in _PHRASES:
+        plain = phrase.sub(word, plain)
+    return plain.split()
+
+
+def _spelled_out(word: str, comment: list[str]) -> str:
+    if word == "sp" and "speicher" in "".join(comment) and "soll" not in "".join(comment):
+        return "speicher"
+    if len(word) < _SHORTEST_PART or word.isdigit() or word in comment:
+        return word
+    return next((full for full in comment if full.startswith(word) and _known(full)), word)
+
+
+@lru_cache(maxsize=4096)
+def _read(word: str) -> tuple[str, ...]:
+    """A compound with a new part still shows its last, which says what kind of thing it is."""
+    if word.isdigit():
+        return (word.lstrip("0") or "0",)
+    if len(word) > _LONGEST_WORD:
+        return (word,)
+    for start in (0, *range(_SHORTEST_PART, len(word) - _SHORTEST_STEM)):
+        if (parts := _split(word[start:])) is not None:
+            return (word[:start], *parts) if start else parts
+    return (word,)
 
 
 @lru_cache(maxsize=4096)
 def _split(word: str) -> tuple[str, ...] | None:
     """The meanings in a compound such as "kollektorvorlauftemperatur"; None if a part is new."""
-    if word.isdigit():
-        return (word.lstrip("0") or "0",)
-    if word in _MEANINGS:
-        return (_MEANINGS[word],)
-    for end in range(len(word) - 1, 2, -1):
-        head, rest = word[:end], word[end:]
-        if head not in _MEANINGS:
-            continue
-        if rest in ("s", "n", "en"):
-            return (_MEANINGS[head],)
-        for tail in (rest, rest[1:] if rest[0] in "sn" else ""):
-            if len(tail) > 2 and (parts := _split(tail)):
-                return (_MEANINGS[head], *parts)
+    if (whole := _known(word)) is not None:
+        return whole
+    for end in range(len(word) - _SHORTEST_PART, _SHORTEST_PART - 1, -1):
+        if (head := _known(word[:end])) is not None and (tail := _split(word[end:])) is not None:
+            return head + tail
     return None
+
+
+def _known(word: str) -> tuple[str, ...] | None:
+    """In any number or gender, or with the letter that joins a German compound."""
+    if word in MEANINGS:
+        return MEANINGS[word]
+    stems = [word.removesuffix(ending) for ending in _ENDINGS]
+    if gendered := re.fullmatch(r"(.+)(?:as?|[ei])", word):
+        stems += [gendered[1] + "o", gendered[1] + "e"]
+    return next((MEANINGS[s] for s in stems if len(s) >= _SHORTEST_STEM and s in MEANINGS), None)

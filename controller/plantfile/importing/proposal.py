@@ -75,6 +75,7 @@ def propose(file: PlantFile, listed: TagList, wishes: Wishes) -> Proposal:
     signals = (*model.sensors, *model.commands)
     matches = match([s for s in signals if s.name not in fixed], listed.tags, wishes.given)
     proposal = Proposal(name, signals, matches, drops_handshake=drops_handshake)
+    proposal.notes += listed.notes
     stale = {*(here if switches else examples), *(n for n, t in wishes.given.items() if not t)}
     taken = {n for n, each in matches.items() if each.is_taken}
     proposal.dropped = [n for n in file.tags if n in stale - taken - fixed]
