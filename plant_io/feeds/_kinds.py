@@ -24,6 +24,7 @@ _PRICE = re.compile(r"price|preis|prix|prezzo|precio|prijs|\b(eur|ct) [km]wh|^da
 _INTERVAL = re.compile(r":\d\d ?[-\u2013] ?\d\d")  # markets stamp a row with its start and end
 _DRAW = re.compile(r"draw|dhw|hot water|zapf|hourofyear|hour of year|^(profile|cycle)$")
 _LONE_DRAW = re.compile(r"^(flow|volume|litres|liters)\b")
+_HEAT = re.compile(r"energy|heat|wh$")
 _WIDEST_OF_DRAWS = 6
 
 
@@ -44,6 +45,8 @@ def kind_of(text: str) -> Kind | None:
         return None
     names = grid.header.headings if grid.header else []
     texts = [cell for cell in grid.sample[0].cells[:50] if not is_stamp(cell)]
+    if {"profile", "cycle"} & {*names} and _any(r"^(start|time)\b", names) and _any(_HEAT, names):
+        return "draws"
     if _any(r"radiation|direct normal irradiance", names) and "utc_offset_seconds" in head:
         return "forecast"
     if _any(r"^(logical )?(address|adresse|register|offset|data ?type)\b", names):

@@ -1,7 +1,7 @@
 """Dates and times as exporters and spreadsheets spell them."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
@@ -39,6 +39,7 @@ _COMPACT_TIME = re.compile(r"[t:_ -]?(?P<h>\d\d)(?P<m>\d\d)(?P<s>\d\d)?(?P<half>
 _COMPACT = re.compile(r"\d{8}" + _COMPACT_TIME.pattern)
 _NAMED_ZONES = dict.fromkeys(("cet", "cest", "mez", "mesz"), "Europe/Berlin")
 _NAMED_ZONES |= {"eet": "Europe/Helsinki", "eest": "Europe/Helsinki", "utc": "UTC", "gmt": "UTC"}
+_TIME_OF_DAY = re.compile(r"\d\d?:\d\d")
 _ORDERS: tuple[DateOrder, ...] = ("day-first", "month-first")
 _ADVICE = "which is not a date and time. Write it like 2024-06-30 14:05."
 
@@ -71,6 +72,16 @@ def calendar_days(
 def joined(day: Column, time: Column) -> Column:
     cells = [f"{one} {other}" for one, other in zip(day.cells, time.cells, strict=True)]
     return Column(f"{day.name} {time.name}", cells, day.lines)
+
+
+def stamp_column(found: Sequence[Column]) -> Column:
+    """The first of a table's columns of times, or a date and a time of day in either order."""
+    first, *others = found
+    if others and _TIME_OF_DAY.match(others[0].cells[0]):
+        return joined(first, others[0])
+    if others and _TIME_OF_DAY.match(first.cells[0]) and ":" not in others[0].cells[0]:
+        return joined(others[0], first)
+    return first
 
 
 def parse_stamps(
@@ -231,6 +242,8 @@ def _day(text: str, day_first: bool) -> int | None:
     numbers = re.findall(r"\d+", text[:64])
     named = [word[:3] for word in re.findall("[a-zä]{3,}", text) if word[:3] in _MONTH_NUMBERS]
     if len(numbers) + len(named) != 3 or len(named) > 1 or (":" in text):
+        return None
+    if not named and re.search(r"[a-z]\d|\d[a-su-z]", text):  # a slip, such as 1O for 10
         return None
     if named:
         numbers.insert(1, str(_MONTH_NUMBERS[named[0]]))

@@ -7,7 +7,8 @@ import unicodedata
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from itertools import dropwhile, islice
+from itertools import islice
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +16,7 @@ from numpy.typing import NDArray
 from plant_io.errors import InputError
 
 Floats = NDArray[np.float64]
+Key = TypeVar("Key")
 
 DELIMITERS = (",", ";", "\t", "|")
 BLANKS = " "  # as a delimiter: any run of white space
@@ -182,21 +184,10 @@ def is_comment(cell: str) -> bool:
     return cell.startswith("#") and not re.fullmatch(r"#[A-Z/0]+[!?]|#N/A", cell)
 
 
-def data_rows(text: str, delimiter: str, header: Row) -> Iterator[Row]:
-    """The rows below a header, without rows of units under it or repeats of it."""
-    below = dropwhile(lambda row: row.is_words, rows(text, delimiter, header.line))
-    return (row for row in below if row.cells != header.cells)
-
-
 def words(heading: str) -> str:
     """A heading in lower case, with one space for each run of punctuation."""
     plain = unicodedata.normalize("NFKC", heading[:200]).lower()
     return re.sub(r"[^a-z0-9]+", " ", plain).strip()
-
-
-def head(text: str, delimiter: str) -> list[Row]:
-    """The first rows, among which a header may stand."""
-    return list(islice(rows(text[: 2**17 - 1], delimiter), HEAD_LINES))
 
 
 def find_delimiter(text: str) -> str:
@@ -224,11 +215,11 @@ def split(line: str, delimiter: str, number: int) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def columns(body: Iterator[Row], positions: Mapping[str, int]) -> dict[str, Column]:
+def columns(body: Iterator[Row], positions: Mapping[Key, int]) -> dict[Key, Column]:
     """The named columns. A row that is wider or narrower than the rest is an error."""
     numbers: list[int] = []
     widths: list[int] = []
-    found = {name: Column(name, [], numbers) for name in positions}
+    found = {name: Column(str(name), [], numbers) for name in positions}
     targets = [(found[name].cells, position) for name, position in positions.items()]
     needed = max(positions.values()) + 1
     filled: list[int] = []

@@ -56,7 +56,8 @@ def _log(text: str, source: str, options: LogFormat, notes: list[str]) -> Log:
     if is_json(text[:1000]) and not grid.header:
         raise InputError("a log is a table, not JSON. Export it as CSV or xlsx.")
     found = headings(grid, options.column_map)
-    time_columns, archive = find_time_columns(grid, found), find_archive(found)
+    archive = find_archive(found)
+    time_columns = find_time_columns(grid, found, archive is not None)
     clock, tags = TimeReader(time_columns, options), TagReader(archive) if archive else None
     wanted = [archive.value] if archive else range(grid.width)
     readers = _readers(grid, [at for at in wanted if at not in time_columns.positions], options)

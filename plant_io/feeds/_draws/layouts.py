@@ -4,7 +4,6 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import date
-from itertools import pairwise
 
 import numpy as np
 
@@ -12,7 +11,8 @@ from plant_io.errors import InputError
 from plant_io.feeds import _table
 from plant_io.feeds._draws.amounts import DrawFormat, checked, chosen, unit_of, volumes, warmth
 from plant_io.feeds._draws.units import stated_unit
-from plant_io.feeds._stamps import DAY, HOUR, is_time_of_day, joined, parse_stamps, stated_zone
+from plant_io.feeds._grid import Table, find_table
+from plant_io.feeds._stamps import DAY, HOUR, parse_stamps, stamp_column, stated_zone
 from plant_io.feeds._table import Column, Floats, Row, RowError, parse_number, words
 from plant_io.feeds.local_time import clock_at, moments_of_rows
 from plant_io.feeds.time_format import TimeFormat
@@ -47,7 +47,7 @@ def read_tappings(text: str, zone: str, given: DrawFormat, time_format: TimeForm
         raise InputError("there are no tapping cycles in it. Leave out --draws-cycle.")
     if times := [name for heading, name in headings.items() if _TIME.search(heading)]:
         return _stamped(
-            _stamp_column([table.pop(name) for name in times]), table, zone, given, time_format
+            stamp_column([table.pop(name) for name in times]), table, zone, given, time_format
         )
     if hours := [table.pop(headings[name]) for name in _HOURS if name in headings]:
         return _hours_of_a_year(hours[0], table, given)
@@ -56,39 +56,26 @@ def read_tappings(text: str, zone: str, given: DrawFormat, time_format: TimeForm
 
 def _headed_table(text: str) -> dict[str, Column]:
     """Empty if no row names a column of times."""
-    found = [
-        (row, delimiter)
-        for delimiter in (*_table.DELIMITERS, _table.BLANKS)
-        for row, below in pairwise(_table.head(text, delimiter))
-        if row.is_words and sum(map(bool, row.cells)) > 1 and len(below.cells) > 1
-        if any(_TIME.search(heading) or heading in _HOURS for heading in row.headings)
-    ]
-    if not found:
+    table = find_table(text, _is_header)
+    if table is None:
         return {}
-    header, delimiter = max(
-        found, key=lambda f: (f[1] != _table.BLANKS, sum(map(bool, f[0].cells)))
-    )
-    names = _with_units(header, next(_table.rows(text, delimiter, header.line)))
+    names = [_name(table, position) for position in range(len(table.header.cells))]
     positions = {name: position for position, name in enumerate(names) if name}
     if len(positions) < sum(map(bool, names)):
-        raise RowError(header.line, "two columns have the same name. Rename one.")
-    return _table.columns(_table.data_rows(text, delimiter, header), positions)
+        raise RowError(table.header.line, "two columns have the same name. Rename one.")
+    return {name: replace(found, name=name) for name, found in table.columns(positions).items()}
 
 
-def _with_units(header: Row, below: Row) -> list[str]:
-    if not below.is_words or len(below.cells) != len(header.cells):
-        return header.cells
-    return [
-        f"{name} {unit}" if stated_unit(unit) or stated_zone(unit) else name
-        for name, unit in zip(header.cells, below.cells, strict=True)
-    ]
+def _is_header(row: Row) -> bool:
+    timed = any(_TIME.search(heading) or heading in _HOURS for heading in row.headings)
+    return timed and row.is_words and sum(map(bool, row.cells)) > 1
 
 
-def _stamp_column(found: list[Column]) -> Column:
-    if len(found) > 1 and is_time_of_day(found[0].cells[0]) and ":" not in found[1].cells[0]:
-        return joined(found[1], found[0])
-    split = len(found) > 1 and re.match(r"\d\d?:\d\d", found[1].cells[0])
-    return joined(found[0], found[1]) if split else found[0]
+def _name(table: Table, position: int) -> str:
+    """With the cell below it only if that says something, since a unit must end the name."""
+    name = table.header.cells[position]
+    telling = stated_unit(table.unit(position)) or _TIME.search(words(name))
+    return table.title(position) if telling else name
 
 
 def _bare(text: str, given: DrawFormat) -> Tappings:

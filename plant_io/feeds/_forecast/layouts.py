@@ -10,8 +10,9 @@ import numpy as np
 
 from plant_io.errors import InputError
 from plant_io.feeds import _table
+from plant_io.feeds._grid import Table, find_table
 from plant_io.feeds._json import entries, is_json, parse_json
-from plant_io.feeds._stamps import DAY, joined, parse_stamps, stated_zone
+from plant_io.feeds._stamps import DAY, parse_stamps, stamp_column, stated_zone
 from plant_io.feeds._table import Column, Floats, Row, RowError
 from plant_io.feeds.local_time import moments_of_rows
 from plant_io.feeds.site import Site
@@ -27,7 +28,7 @@ _NAMES = {
 }
 _OTHER_QUANTITY = re.compile(r"\d+m\b|dir|gust|min\b|max\b|dew|clear")
 _OPEN_METEO_SUN = re.compile(r"(shortwave|diffuse|direct) radiation|direct normal irradiance")
-_TIME = re.compile(r"(time|timestamp|datetime|date)\b")
+_TIME = re.compile(r"(time|timestamp|datetime|date|datum|zeit|uhrzeit)\b")
 _AVERAGING = {"instant": (0, 0), "preceding": (-1, 0), "following": (0, 1)}
 _FORMAT = 1
 _NEAR_DEGREES = 1.0
@@ -63,11 +64,13 @@ def read_columns(text: str, site: Site, given: TimeFormat, *, anywhere: bool = F
         if not anywhere:
             _check_place(document, site)
         return _from_json(document, site, given)
-    for delimiter in _table.DELIMITERS:
-        for row in _table.head(text, delimiter):
-            if any(map(_TIME.match, row.headings)) and _positions(row.cells):
-                return _from_table(text, delimiter, row, site, given)
+    if table := find_table(text, _is_header):
+        return _from_table(table, site, given)
     raise InputError("no header names a time and the weather. Begin with: time,dni,ghi,temp_air")
+
+
+def _is_header(row: Row) -> bool:
+    return any(map(_TIME.match, row.headings)) and bool(_positions(row.cells))
 
 
 def _positions(names: Sequence[str]) -> dict[str, int]:
@@ -121,35 +124,29 @@ def _times(
     return times
 
 
-def _from_table(text: str, delimiter: str, header: Row, site: Site, given: TimeFormat) -> Columns:
+def _from_table(table: Table, site: Site, given: TimeFormat) -> Columns:
+    header = table.header
     timed = [i for i, heading in enumerate(header.headings) if _TIME.match(heading)][:2]
     positions = _positions(header.cells)
-    wanted = positions | {str(i): i for i in timed}
-    found = _table.columns(_table.data_rows(text, delimiter, header), wanted)
-    stamps, *others = (replace(found[str(i)], name=header.cells[i]) for i in timed)
-    if others and re.match(r"\d\d?:\d\d", others[0].cells[0]):
-        stamps = joined(stamps, others[0])
-    below = next(_table.rows(text, delimiter, header.line))
-    units = dict(enumerate(below.cells)) if below.is_words else {}
+    found = table.columns({i: i for i in (*timed, *positions.values())})
+    stamps = stamp_column([found[i] for i in timed])
     quantities = {
         name: Quantity(
-            replace(found[name], name=header.cells[i]),
-            _unit_in(header.cells[i], name) or units.get(i, ""),
+            replace(found[i], name=header.cells[i]),
+            _unit_in(header.cells[i], name) or table.unit(i),
         )
         for name, i in positions.items()
     }
-    offset, notes = _offset_above(text, delimiter, header), list[str]()
+    offset, notes = _offset_above(table.grid.titles), list[str]()
     stated = stated_zone(stamps.name) if offset is None else offset
     times = _times(stamps, stated, site, given, notes)
-    used = set(wanted.values())
-    unused = [cell for i, cell in enumerate(header.cells) if cell and i not in used]
+    unused = [cell for i, cell in enumerate(header.cells) if cell and i not in found]
     return Columns(stamps, times, quantities, _window(quantities), notes=(*notes, *_unused(unused)))
 
 
-def _offset_above(text: str, delimiter: str, header: Row) -> float | None:
+def _offset_above(titles: list[Row]) -> float | None:
     """Open-Meteo's CSV states its offset in a small table above the data."""
-    above = [row for row in _table.head(text, delimiter) if row.line < header.line]
-    for names, values in pairwise(above):
+    for names, values in pairwise(titles):
         stated = dict(zip(names.cells, values.cells, strict=False)).get("utc_offset_seconds")
         if stated is not None:
             offset = _table.parse_number(stated)

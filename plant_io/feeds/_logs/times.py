@@ -35,7 +35,7 @@ class TimeColumns:
     elapsed_unit_s: float | None = None
 
 
-def find_time_columns(grid: Grid, headings: list[Heading]) -> TimeColumns:
+def find_time_columns(grid: Grid, headings: list[Heading], is_archive: bool) -> TimeColumns:
     cells = grid.sample[len(grid.sample) // 2].cells[: grid.width]
     names = [words(heading.name) for heading in headings]
     named = [at for at, name in enumerate(names[: len(cells)]) if TIME_WORDS.search(name)]
@@ -44,6 +44,8 @@ def find_time_columns(grid: Grid, headings: list[Heading]) -> TimeColumns:
     for at in sorted(dated, key=lambda at: (at not in named, at)):
         beside = [near for near in (at + 1, at - 1) if 0 <= near < len(cells)]
         clock = [] if ":" in cells[at] else [near for near in beside if is_time_of_day(cells[near])]
+        if not (clock or is_archive) and _dates_recur(grid, at):
+            continue
         positions = (at, *clock[:1])
         return TimeColumns(positions, " ".join(headings[at].text for at in positions))
     parts = [next((i for i, n in enumerate(names) if re.fullmatch(p, n)), -1) for p in _PARTS]
@@ -58,6 +60,12 @@ def find_time_columns(grid: Grid, headings: list[Heading]) -> TimeColumns:
     return TimeColumns((), "")
 
 
+def _dates_recur(grid: Grid, position: int) -> bool:
+    """Bare dates that most rows share, as in a catalogue, tell no row's time."""
+    cells = [row.cells[position] for row in grid.sample if position < len(row.cells)]
+    return 2 * len(set(cells)) < len(cells) and all(len(c) <= 11 and ":" not in c for c in cells)
+
+
 class TimeReader:
     """Takes a log's blocks, and gives each row's Unix seconds."""
 
@@ -70,7 +78,8 @@ class TimeReader:
         if not stamped and not (options.first_time and (options.step_s or columns.positions)):
             step = "" if columns.positions else " --step 60"
             raise InputError(
-                f'no column holds a date and a time. Give --first-time "2024-06-30 00:00"{step}, '
+                f"there is no time column: none holds a date and a time of day. "
+                f'Give --first-time "2024-06-30 00:00"{step}, '
                 f"or name the column with {MAP_EXAMPLE}."
             )
 

@@ -2,13 +2,14 @@
 
 import re
 from dataclasses import dataclass, replace
-from itertools import product
+from functools import partial
 
 from plant_io.errors import InputError
 from plant_io.feeds import _table
+from plant_io.feeds._grid import Table, find_table
 from plant_io.feeds._json import entries, is_json, parse_json
 from plant_io.feeds._prices.zones import chosen
-from plant_io.feeds._stamps import joined, stated_zone
+from plant_io.feeds._stamps import stamp_column, stated_zone
 from plant_io.feeds._table import Column, Row, RowError
 
 _MARKET_ZONE = "Europe/Berlin"
@@ -20,7 +21,6 @@ _END = re.compile(r"\b(end|to|until|bis)\b")
 _PRICE = re.compile(r"price|preis|prix|prezzo|precio|prijs|tariff|cost|rate|value|[km]wh\b")
 _AREA = re.compile(r"(price ?|bidding ?)?(area|zone)|sequence")
 _ABOUT = re.compile(rf"^bzn |^currency$|^({_AREA.pattern})$|{_TIME.pattern}")
-_TIME_OF_DAY = re.compile(r"\d\d?:\d\d(:\d\d)?(\s*[ap]m)?(\s*[-\u2013].*)?", re.IGNORECASE)
 _DATE = re.compile(r"\d{1,4}[-./]\d\d?[-./]\d|\d{10}")
 _TIME_KEYS = ("start_timestamp", "deliveryStart", "time", "start", "timestamp")
 _PRICE_KEYS = ("marketprice", "entryPerArea", "price", "value")
@@ -41,15 +41,19 @@ def read_listing(text: str, wanted: str | None) -> Listing:
     if is_json(text):
         return _from_json(parse_json(text), wanted)
     # A heading that speaks of prices is surer than one that only holds the wanted name.
-    for name, delimiter in product(dict.fromkeys((None, wanted)), (";", "\t", "|", ",")):
-        for row in _table.head(text, delimiter):
-            if _is_header(row, name):
-                return _from_table(text, delimiter, row, wanted)
-    for delimiter in (";", "\t", "|", ","):
-        first = _table.head(text, delimiter)[:1]
-        if first and len(first[0].cells) == 2 and _DATE.match(first[0].cells[0]):
-            found = _table.columns(_table.rows(text, delimiter), {"time": 0, "price": 1})
-            return Listing(_starts(found["time"]), found["price"], "", first[0].line)
+    for name in dict.fromkeys((None, wanted)):
+        if table := find_table(text, partial(_is_header, wanted=name)):
+            return _from_table(table, wanted)
+    delimiter = _table.find_delimiter(text)
+    first = next(_table.rows(text, delimiter), None)
+    if (
+        first
+        and len(first.cells) == 2
+        and _DATE.match(first.cells[0])
+        and delimiter != _table.BLANKS
+    ):
+        found = _table.columns(_table.rows(text, delimiter), {"time": 0, "price": 1})
+        return Listing(_starts(found["time"]), found["price"], "", first.line)
     raise InputError("no header names a time and a price. Begin with: time,price (EUR/MWh)")
 
 
@@ -69,7 +73,8 @@ def _price_positions(header: Row, wanted: str | None) -> list[int]:
     return [i for i in priced if "intraday" not in headings[i]] or priced
 
 
-def _from_table(text: str, delimiter: str, header: Row, wanted: str | None) -> Listing:
+def _from_table(table: Table, wanted: str | None) -> Listing:
+    header = table.header
     priced = _price_positions(header, wanted)
     intraday = "intraday" in header.headings[priced[0]]
     timed = [i for i, h in enumerate(header.headings) if _TIME.search(h) and i not in priced]
@@ -77,20 +82,11 @@ def _from_table(text: str, delimiter: str, header: Row, wanted: str | None) -> L
     timed = [i for i in timed if ("intraday" in header.headings[i]) == intraday] or timed
     if not timed:
         raise RowError(header.line, "no column gives the time at which a price starts. Add one.")
-    body = list(_table.data_rows(text, delimiter, header))
+    body = list(table.rows())
     position, body = _one_zone(header, priced, body, wanted) if body else (priced[0], body)
-    found = _table.columns(iter(body), {str(i): i for i in (*timed[:2], position)})
-    times, *others = (replace(found[str(i)], name=header.cells[i]) for i in timed[:2])
-    if others and _TIME_OF_DAY.fullmatch(others[0].cells[0]):
-        times = joined(times, others[0])
-    elif others and _TIME_OF_DAY.fullmatch(times.cells[0]):
-        times = joined(others[0], times)
-    below = next(_table.rows(text, delimiter, header.line))
-    heading = header.cells[position]
-    if below.is_words and len(below.cells) > position:
-        heading += f" {below.cells[position]}"
-        times = replace(times, name=" ".join([times.name, *below.cells[timed[0] :][:1]]).strip())
-    prices = replace(found[str(position)], name="the price")
+    found = table.columns({i: i for i in (*timed[:2], position)}, iter(body))
+    times = stamp_column([found[i] for i in timed[:2]])
+    heading, prices = found[position].name, replace(found[position], name="the price")
     zone = _MARKET_ZONE if _table.words(times.name) == "datum von" else stated_zone(times.name)
     # Europe's coupled markets all trade by Central European days.
     market = _MARKET_ZONE if zone in (_MARKET_ZONE, "Europe/Helsinki") else None

@@ -1,6 +1,7 @@
 """EnergyPlus weather files."""
 
 import re
+from itertools import islice
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from plant_io.feeds._table import Column, Floats, Row, RowError
 from plant_io.feeds._weather import pvgis, year
 from plant_io.feeds._weather.record import QUANTITIES, Record, header_number, header_site
 
+_HEAD = 100_000  # characters
 _POSITIONS = {
     "year": 0,
     "month": 1,
@@ -25,8 +27,10 @@ _POSITIONS = {
 }
 
 
-def read(text: str, delimiter: str, head: list[Row]) -> Record | None:
+def read(text: str) -> Record | None:
     """The file's rows, or None if it is of another kind."""
+    delimiter = _table.find_delimiter(text)
+    head = islice(_table.rows(text[:_HEAD], delimiter), _table.HEAD_LINES)
     header = {row.cells[0].upper(): row for row in head}
     if "LOCATION" not in header or (
         "DATA PERIODS" not in header and "DESIGN CONDITIONS" not in header

@@ -6,6 +6,7 @@ import unicodedata
 
 from plant_io.errors import InputError
 from plant_io.feeds import _table
+from plant_io.feeds._grid import find_table
 from plant_io.feeds._stamps import DAY, HOUR, parse_stamps
 from plant_io.feeds._table import Column, Row, RowError
 from plant_io.feeds._weather import year
@@ -36,16 +37,13 @@ def _stated(text: str, label: str) -> str | None:
     return match[1] if match else None
 
 
-def read_csv(text: str, delimiter: str, head: list[Row]) -> Record | None:
+def read_csv(text: str) -> Record | None:
     """The file's rows, or None if it is of another kind."""
     latitude, longitude = _stated(text, "latitude"), _stated(text, "longitude")
-    for header in head:
-        names = header.headings
-        if _HEADINGS["time"] in names and _HEADINGS["ghi"] in names:
-            break
-    else:
+    table = find_table(text, lambda row: {_HEADINGS["time"], _HEADINGS["ghi"]} <= {*row.headings})
+    if table is None:
         return None
-    body = (row for row in _table.data_rows(text, delimiter, header) if not _is_legend(row))
+    names, body = table.header.headings, (row for row in table.rows() if not _is_legend(row))
     positions = {name: names.index(title) for name, title in _HEADINGS.items() if title in names}
     site = None
     if latitude and longitude:

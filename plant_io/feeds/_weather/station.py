@@ -7,6 +7,7 @@ import numpy as np
 
 from plant_io.errors import InputError
 from plant_io.feeds import _table
+from plant_io.feeds._grid import find_table
 from plant_io.feeds._stamps import (
     DAY,
     HOUR,
@@ -59,24 +60,13 @@ _UNITS = {  # pattern in the heading: (name, factor, offset)
 }
 
 
-def read(
-    text: str,
-    delimiter: str,
-    head: list[Row],
-    given: TimeFormat,
-) -> Record | None:
+def read(text: str, given: TimeFormat) -> Record | None:
     """The file's rows, or None if no header with an irradiance column is found."""
-    candidates = [row for row in head if len(row.cells) > 1 and _has_sun(_positions(row.cells))]
-    if not candidates:
+    table = find_table(text, lambda row: _has_sun(_positions(row.cells)))
+    if table is None:
         return None
-    header = max(candidates, key=lambda row: len(_positions(row.cells)))
-    positions = _positions(header.cells)
-    headings = {name: header.cells[position] for name, position in positions.items()}
-    below = next((row for row in head if row.line > header.line), header)
-    if below.is_words and len(below.cells) == len(header.cells):
-        headings = {name: f"{headings[name]} {below.cells[at]}" for name, at in positions.items()}
-    cells = _table.columns(_table.data_rows(text, delimiter, header), positions)
-    found = {name: Column(headings[name].strip(), c.cells, c.lines) for name, c in cells.items()}
+    header, positions = table.header, _positions(table.header.cells)
+    found = table.columns(positions)
     notes = _choices(header, positions)
     stamps = _stamps(found, header.line, given, notes)
     offsets = stamps.utc_offsets

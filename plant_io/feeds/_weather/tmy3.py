@@ -2,6 +2,7 @@
 
 from plant_io.errors import InputError
 from plant_io.feeds import _table
+from plant_io.feeds._grid import find_table
 from plant_io.feeds._stamps import DAY, HOUR, joined, parse_stamps
 from plant_io.feeds._table import Row, RowError
 from plant_io.feeds._weather import year
@@ -19,24 +20,22 @@ _HEADINGS = {
 
 
 def _is_station(row: Row) -> bool:
-    return len(row.cells) >= 7 and not row.is_words
+    return len(row.cells) >= 7 and not row.is_words and not _table.is_comment(row.cells[0])
 
 
-def read(text: str, delimiter: str, head: list[Row]) -> Record | None:
+def read(text: str) -> Record | None:
     """The file's rows, or None if it is of another kind."""
-    for index, header in enumerate(head):
-        names = header.headings
-        if _HEADINGS["date"] in names and "etrn w m 2" in names:
-            stations = [row for row in head[:index] if _is_station(row)]
-            break
-    else:
+    table = find_table(text, lambda row: {_HEADINGS["date"], "etrn w m 2"} <= {*row.headings})
+    if table is None:
         return None
+    header, names = table.header, table.header.headings
+    stations = [row for row in table.grid.titles if _is_station(row)]
     if not stations:
         raise RowError(header.line, "the TMY3 station line above this one is missing. Restore it.")
     if absent := [heading for heading in _HEADINGS.values() if heading not in names]:
         raise InputError(f"this TMY3 file has no column {absent[0]!r}. Use the original file.")
     positions = {name: names.index(heading) for name, heading in _HEADINGS.items()}
-    found = _table.columns(_table.data_rows(text, delimiter, header), positions)
+    found = _table.columns(table.rows(), positions)
     stamps = parse_stamps(joined(found["date"], found["time"]))
     # A spreadsheet turns 24:00 into 00:00, of the same date or of the next.
     midnight = stamps.seconds == 0

@@ -3,9 +3,12 @@
 import gzip
 import io
 import zipfile
+from dataclasses import replace
 from datetime import UTC, datetime
+from pathlib import Path
 
 import openpyxl
+import pvlib
 import pytest
 
 from plant_io.errors import InputError
@@ -23,6 +26,7 @@ KINDS = {  # the value's name and unit, and what it is multiplied by
     "weather": ("ghi", "W/m²", 1),
     "prices": ("price", "€/MWh", 1e-3),
     "draws": ("flow", "L/h", 1),
+    "forecast": ("dni", "W/m²", 1),
 }
 every_kind = pytest.mark.parametrize("kind", KINDS)
 
@@ -50,9 +54,9 @@ def workbook(**sheets):
     return stream.getvalue()
 
 
-def with_unit_row(rows):
+def with_unit_row(rows, of_time="", **spelling):
     name, unit = rows[0][1].split()
-    return text([["time", name], ["", unit.strip("()")], *rows[1:]])
+    return text([["time", name], [of_time, unit.strip("()")], *rows[1:]], **spelling)
 
 
 SPELLINGS = {
@@ -70,6 +74,10 @@ SPELLINGS = {
     "capitals": lambda rows: text(rows).upper(),
     "titles": lambda rows: text([["Export of 2024-07-01"], ["Site", "North"], [], *rows]),
     "unit row": with_unit_row,
+    "zone in the unit row": lambda rows: with_unit_row(rows, "UTC"),
+    "title like a header": lambda rows: "Time series,price and GHI and DNI\n\n" + text(rows),
+    "header as a comment": lambda rows: "# " + text(rows),
+    "joined exports": lambda rows: with_unit_row(rows[:9]) + with_unit_row([rows[0], *rows[9:]]),
     "row of dashes": lambda rows: text([rows[0], ["", "-"], *rows[1:]]),
     "empty rows": lambda rows: text([*rows[:5], [], ["", ""], *rows[5:], ["", ""]]),
     "remarks": lambda rows: text([[*rows[0], "remark"], *([*row, "ok"] for row in rows[1:])]),
@@ -80,9 +88,17 @@ SPELLINGS = {
 
 @pytest.fixture
 def inspect(tmp_path):
-    def run(content, **options):
+    def run(content, kind=None, **options):
         (tmp_path / "f").write_bytes(content.encode() if isinstance(content, str) else content)
-        hints = Hints(None, None, None, None, LogFormat(**options), DrawFormat())
+        # A forecast's table looks like a station's. The others must be told by content.
+        hints = Hints(
+            kind if kind == "forecast" else None,
+            None,
+            None,
+            None,
+            LogFormat(**options),
+            DrawFormat(),
+        )
         return inspect_file(tmp_path / "f", hints)
 
     return run
@@ -91,36 +107,76 @@ def inspect(tmp_path):
 @every_kind
 @pytest.mark.parametrize("spelling", SPELLINGS)
 def test_a_table_reads_the_same_however_it_is_spelled(inspect, kind, spelling):
-    found = inspect(SPELLINGS[spelling](table(kind)))
+    found = inspect(SPELLINGS[spelling](table(kind)), kind)
     (column,) = found.columns.values()
-    assert (found.kind, found.rows, bool(column.unit)) == (kind, 24, True)
+    assert (found.kind, found.rows) == (kind.replace("forecast", "weather"), 24)
     assert (found.start[:16], found.end[:16]) == ("2024-06-13T00:00", "2024-06-13T23:00")
     assert column.mean == pytest.approx(KINDS[kind][2] * sum(VALUES) / 24)
+    (clean,) = inspect(text(table(kind)), kind).columns.values()
+    assert replace(column, unit=column.unit.lower()) == replace(clean, unit=clean.unit.lower())
 
 
 @every_kind
-def test_an_ambiguous_date_is_refused_and_both_remedies_work(inspect, kind):
-    content = text(table(kind, day=5), dates="%d/%m/%Y %H:%M")
+def test_an_ambiguous_date_is_refused_and_every_remedy_works(inspect, kind):
+    rows = table(kind, day=5)
+    content = text(rows, dates="%d/%m/%Y %H:%M")
     with pytest.raises(InputError, match=r"05/06/2024.*\(MM/DD/YYYY\).*--date-order"):
-        inspect(content)
-    assert inspect(content, date_order="day-first").start[:10] == "2024-06-05"
-    assert inspect(content, date_order="month-first").start[:10] == "2024-05-06"
-    apart = "date (MM/DD/YYYY)," + text(table(kind, day=5), dates="%d/%m/%Y,%H:%M")
-    assert inspect(apart).start[:10] == "2024-05-06"
+        inspect(content, kind)
+    assert inspect(content, kind, date_order="day-first").start[:10] == "2024-06-05"
+    assert inspect(content, kind, date_order="month-first").start[:10] == "2024-05-06"
+    apart = "date (MM/DD/YYYY)," + text(rows, dates="%d/%m/%Y,%H:%M")
+    assert inspect(apart, kind).start[:10] == "2024-05-06"
+    below = with_unit_row(rows, "mm/dd/yyyy hh:mm", dates="%d/%m/%Y %H:%M")
+    assert inspect(below, kind).start[:10] == "2024-05-06"
 
 
 @every_kind
 @pytest.mark.parametrize("zone", ["UTC+2", "Europe/Vienna", "CET/CEST"])
-def test_a_zone_in_the_heading_counts(inspect, kind, zone):
-    assert inspect(text(table(kind, f"time ({zone})"))).start[:16] == "2024-06-12T22:00"
+def test_a_zone_in_the_heading_or_the_unit_row_counts(inspect, kind, zone):
+    for content in (text(table(kind, f"time ({zone})")), with_unit_row(table(kind), zone)):
+        assert inspect(content, kind).start[:16] == "2024-06-12T22:00"
 
 
-@pytest.mark.parametrize("kind", ["log", "weather", "prices"])
+@every_kind
 def test_an_unstated_zone_is_warned_of_until_it_is_given(inspect, kind):
-    assert "--timezone" in " ".join(inspect(text(table(kind))).warnings)
-    found = inspect(text(table(kind)), timezone="Europe/Vienna")
-    assert found.start[:16] == "2024-06-12T22:00"
+    assert "--timezone" in " ".join(inspect(text(table(kind)), kind).warnings)
+    found = inspect(text(table(kind)), kind, timezone="Europe/Vienna")
+    assert found.start[:16] == ("2024-06-13T00:00" if kind == "draws" else "2024-06-12T22:00")
     assert "time zone" not in " ".join(found.warnings)
+
+
+@every_kind
+@pytest.mark.parametrize(("time", "offset"), [("time (UTC+2)", ""), ("time", "+02:00")])
+def test_what_the_file_states_wins_and_a_conflict_is_told(inspect, kind, time, offset):
+    content = text(table(kind, time), dates=f"%d/%m/%Y %H:%M{offset}")
+    found = inspect(content, kind, timezone="UTC", date_order="month-first")
+    assert found.start[:16] == "2024-06-12T22:00"
+    assert sum("counts instead" in warning for warning in found.warnings) == 2
+    agreeing = inspect(content, kind, timezone="Europe/Vienna", date_order="day-first")
+    assert "counts instead" not in " ".join(agreeing.warnings)
+
+
+@every_kind
+def test_a_bad_first_row_is_named_and_not_taken_for_units(inspect, kind):
+    header, _, *rows = table(kind)
+    try:
+        told = " ".join(inspect(text([header, ["2024-06-x3 00:00", "4x"], *rows]), kind).warnings)
+    except InputError as error:
+        told = str(error)
+    assert "line 2" in told
+
+
+@pytest.mark.parametrize("row", ["M,7h,0.1,3", "M,07:00,much,3", "M,07:00,x,y", "M,07:00"])
+def test_a_bad_first_tapping_is_named(inspect, row):
+    rest = "M,08:00,0.1,3\nM,09:00,0.1,3\n"
+    with pytest.raises(InputError, match="line 2"):
+        inspect(f"profile,start,energy_kwh,flow_l_per_min\n{row}\n{rest}")
+
+
+def test_a_catalogue_with_dates_is_told_to_have_no_time_column(inspect):
+    (modules,) = (Path(pvlib.__file__).parent / "data").glob("sam-library-cec-modules*.csv")
+    with pytest.raises(InputError, match="no time column"):
+        inspect(modules.read_bytes())
 
 
 def test_prices_at_a_stated_offset_ignore_the_zone_of_the_site(tmp_path):
@@ -129,7 +185,7 @@ def test_prices_at_a_stated_offset_ignore_the_zone_of_the_site(tmp_path):
     assert first == datetime(2024, 6, 13, 5, tzinfo=UTC).timestamp()
 
 
-@every_kind
+@pytest.mark.parametrize("kind", ["log", "weather", "prices", "draws"])
 def test_the_other_sheets_of_a_workbook_are_named(inspect, tmp_path, kind):
     shown = inspect(workbook(June=table(kind), July=table(kind), Blank=[]))
     read = {
