@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from itertools import dropwhile, islice, pairwise
+from itertools import dropwhile, islice, pairwise, takewhile
 
 from plant_io.errors import InputError
 from plant_io.feeds import _table
@@ -24,6 +24,7 @@ _ZONE = re.compile(r"([dmyhstj ]+ )?(utc|gmt)[\d ]*")
 _INTERVAL = re.compile(
     r"\d[^:]{5,12}\d:\d\d.{0,16}[-\u2013] ?\d[^:]{0,14}:\d\d"
 )  # as markets stamp
+_NAMED = re.compile(r"\w ?[(\[]")  # a name with its unit
 _VALUE = re.compile(r"[-+]?\d[\d.,:]*")
 _QUANTITY = re.compile(r"[-+]?\d(?!/[a-z])")  # 1/min is a unit
 
@@ -87,6 +88,7 @@ class Table:
 
 def find_table(text: str, is_header: Callable[[Row], bool]) -> Table | None:
     """For a reader that knows its header by the names in it. None if no row has them."""
+    text = with_whole_headings(text)
     for delimiter in dict.fromkeys(
         (_table.find_delimiter(text), *_table.DELIMITERS, _table.BLANKS)
     ):
@@ -106,6 +108,16 @@ def find_grid(text: str) -> Grid:
     if not grid.sample:
         raise InputError("no rows of numbers were found. Give a table with a time in each row.")
     return grid
+
+
+def with_whole_headings(text: str) -> str:
+    """Joins a heading that a spreadsheet wrapped in quotes over several lines. Lines keep count."""
+    first = islice(_table.lines(text[:_BLOCK]), _table.HEAD_LINES)
+    above = list(takewhile(lambda line: not line.lstrip('"')[:1].isdigit(), first))
+    whole = _table.whole_rows([*above])
+    if whole == above:
+        return text
+    return "".join(line or "\n" for line in whole) + text[sum(map(len, above)) :]
 
 
 def _grid(head: list[Row], delimiter: str, named: list[Row] | None) -> Grid:
@@ -251,9 +263,11 @@ def _header(candidates: list[Row], data: list[Row], may_lack: bool) -> Row | Non
 
 
 def _is_zone_below(upper: Row, row: Row) -> bool:
-    times = [at for at, name in enumerate(upper.headings) if TIME_WORDS.search(name)]
-    alike = row.line == upper.line + 1 and _filled(row) <= _filled(upper) <= len(row.cells)
-    return alike and bool(_ZONE.fullmatch(row.headings[times[0]]))
+    time = next(at for at, name in enumerate(upper.headings) if TIME_WORDS.search(name))
+    others = [cell for at, cell in enumerate(row.cells) if cell and at != time]
+    units = sum(bool(_UNIT.fullmatch(cell)) for cell in others if not _NAMED.search(cell))
+    zoned = time < len(row.cells) and _ZONE.fullmatch(row.headings[time])
+    return bool(zoned) and 2 * units >= len(others)
 
 
 def _is_units(row: Row) -> bool:

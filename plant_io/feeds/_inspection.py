@@ -85,7 +85,8 @@ def _inspected(path: Path, text: str, hints: Hints) -> Inspection:
                 raise
             raise InputError(
                 f"{path}: not recognised as a table of weather, prices, draws, measurements or "
-                "tags. If it describes such a file, give that one; else say what it is with --kind."
+                "tags, or it has no rows of data. If it describes such a file, give that one; "
+                "else say what it is with --kind."
             ) from None
     readers = {"weather": _weather, "forecast": _forecast, "prices": _priced, "draws": _draws}
     with naming(path):

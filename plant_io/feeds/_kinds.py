@@ -5,7 +5,7 @@ import unicodedata
 from typing import Literal
 
 from plant_io.errors import InputError
-from plant_io.feeds._grid import find_grid
+from plant_io.feeds._grid import find_grid, with_whole_headings
 from plant_io.feeds._json import is_json
 from plant_io.feeds._stamps import is_stamp
 from plant_io.feeds._table import parse_number, words
@@ -40,7 +40,7 @@ def kind_of(text: str) -> Kind | None:
     if _INTERVAL.search(head[:8000]) and _PRICE.search(head[:8000].lower()):
         return "prices"
     try:
-        grid = find_grid(text)
+        grid = find_grid(with_whole_headings(text))
     except InputError:
         return None
     names = grid.header.headings if grid.header else []

@@ -6,7 +6,7 @@ import sys
 import unicodedata
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import TypeVar
 
@@ -25,8 +25,10 @@ _MISSING = frozenset({"", "-", "--", "na", "n/a", "#n/a", "nan", "-nan", "null",
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+([.,]\d*)?") for mark in ".,"}
 _NOT_PLAIN = {mark: re.compile(rf"[^-+0-9eE{mark} \n]") for mark in ".,"}
+_MOST_LINES_IN_A_ROW = 50
+_OPENS_A_CELL = re.compile(r'(?:^|[,;\t])"[^"]*(?:""[^"]*)*$')
 _VOTES = 200
-_TYPOGRAPHY = str.maketrans("\u2212", "-", " '\u00a0\u202f\u2009\u2019")
+_TYPOGRAPHY = str.maketrans("\u2212\uff0d\uff0e\uff0c", "--.,", " '\u00a0\u202f\u2009\u2019")
 
 
 class RowError(InputError):
@@ -83,6 +85,11 @@ class Column:
 
     def integers(self, low: int, high: int) -> NDArray[np.int64]:
         values = self.numbers()
+        if (
+            np.abs(values) > np.floor(np.abs(values))
+        ).any():  # in a whole number, the mark of 1,138 groups thousands
+            cells = [re.sub(r"(?<=\d)[.,](?=\d{3}$)", "", cell) for cell in self.cells]
+            values = replace(self, cells=cells).numbers()
         wrong = ~((values >= low) & (values <= high) & (values == np.round(values)))
         if wrong.any():
             raise self.fault(
@@ -169,6 +176,18 @@ class Codes:
 def lines(text: str) -> Iterator[str]:
     """The lines one by one, without a second copy of a large text."""
     return (match[0] for match in re.finditer(r"[^\n]*\n|[^\n]+", text))
+
+
+def whole_rows(lines: list[str]) -> list[str]:
+    """A quoted cell that runs over several lines joins its first, and leaves the others empty."""
+    for first, line in enumerate(lines):
+        if line.count('"') % 2 and _OPENS_A_CELL.search(line):
+            for last in range(first + 1, min(first + _MOST_LINES_IN_A_ROW, len(lines))):
+                line = f"{line.rstrip()} {lines[last]}"
+                if line.count('"') % 2 == 0:
+                    lines[first : last + 1] = [line] + [""] * (last - first)
+                    break
+    return lines
 
 
 def rows(text: str, delimiter: str, after: int = 0) -> Iterator[Row]:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from plant_io.errors import InputError
-from plant_io.feeds._grid import Grid, blocks, find_grid
+from plant_io.feeds._grid import Grid, blocks, find_grid, with_whole_headings
 from plant_io.feeds._json import is_json
 from plant_io.feeds._logs.archive import TagReader, find_archive
 from plant_io.feeds._logs.format import MAP_EXAMPLE, Heading, LogFormat, heading, headings
@@ -52,6 +52,7 @@ def read_log(path: str | os.PathLike[str], options: LogFormat = LogFormat()) -> 
 
 
 def _log(text: str, source: str, options: LogFormat, notes: list[str]) -> Log:
+    text = with_whole_headings(text)
     grid = find_grid(text)
     if is_json(text[:1000]) and not grid.header:
         raise InputError("a log is a table, not JSON. Export it as CSV or xlsx.")

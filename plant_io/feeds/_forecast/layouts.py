@@ -28,7 +28,7 @@ _NAMES = {
 }
 _OTHER_QUANTITY = re.compile(r"\d+m\b|dir|gust|min\b|max\b|dew|clear")
 _OPEN_METEO_SUN = re.compile(r"(shortwave|diffuse|direct) radiation|direct normal irradiance")
-_TIME = re.compile(r"(time|timestamp|datetime|date|datum|zeit|uhrzeit)\b")
+_TIME = re.compile(r"(time|timestamp|datetime|date|datum|zeit|uhrzeit|utc$)\b")
 _AVERAGING = {"instant": (0, 0), "preceding": (-1, 0), "following": (0, 1)}
 _FORMAT = 1
 _NEAR_DEGREES = 1.0

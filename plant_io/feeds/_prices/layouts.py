@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass, replace
 from functools import partial
+from statistics import median_low
 
 from plant_io.errors import InputError
 from plant_io.feeds import _table
@@ -102,7 +103,8 @@ def _one_zone(
     labels = [" ".join(label.split()) for label in labels]
     # ENTSO-E's older layout names its zone in a heading of its own.
     beside = [cell for cell in header.cells if cell.startswith("BZN|")]
-    whole = (label for label, row in zip(labels, body, strict=True) if len(row.cells) > max(priced))
+    least = max(max(priced) + 1, median_low(len(row.cells) for row in body))
+    whole = (label for label, row in zip(labels, body, strict=True) if len(row.cells) >= least)
     names = list(dict.fromkeys(whole)) or [""]
     choices = [(position, name) for position in priced for name in names]
     titles = [

@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import re
 import zipfile
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -77,6 +78,9 @@ SPELLINGS = {
     "zone in the unit row": lambda rows: with_unit_row(rows, "UTC"),
     "title like a header": lambda rows: "Time series,price and GHI and DNI\n\n" + text(rows),
     "header as a comment": lambda rows: "# " + text(rows),
+    "wrapped heading": lambda rows: re.sub(r",(\w+) (.*)", r',"\1\n\2"', text(rows), count=1),
+    "full-width point": lambda rows: text(rows).replace(".", "\uff0e"),
+    "utc below a title": lambda rows: "Time series,North\n" + text(rows).replace("time", "UTC"),
     "joined exports": lambda rows: with_unit_row(rows[:9]) + with_unit_row([rows[0], *rows[9:]]),
     "row of dashes": lambda rows: text([rows[0], ["", "-"], *rows[1:]]),
     "empty rows": lambda rows: text([*rows[:5], [], ["", ""], *rows[5:], ["", ""]]),
@@ -171,6 +175,12 @@ def test_a_bad_first_tapping_is_named(inspect, row):
     rest = "M,08:00,0.1,3\nM,09:00,0.1,3\n"
     with pytest.raises(InputError, match="line 2"):
         inspect(f"profile,start,energy_kwh,flow_l_per_min\n{row}\n{rest}")
+
+
+@pytest.mark.parametrize("clock", ['"1,138"', "1.138", "1138"])
+def test_a_whole_number_may_have_a_thousands_mark(inspect, clock):
+    found = inspect(f"Year,DOY,MST,ghi\n2018,291,{clock},800\n2018,291,1139,801\n")
+    assert found.start[:16] == "2018-10-18T18:38"
 
 
 def test_a_catalogue_with_dates_is_told_to_have_no_time_column(inspect):
