@@ -1,6 +1,6 @@
 """Whether `calibrate` finds the parameters of simulated plants, and whether its intervals hold.
 
-Run `python -m benchmarks.calibration [PLANT...] [--seeds N]`.
+Run `python -m benchmarks.calibration [PLANT...] [--seeds N] [--days D]`.
 """
 
 import argparse
@@ -78,8 +78,8 @@ def trial(name: str, days: float, seed: int) -> tuple[list[Finding], bool, float
     return findings, result.improved, time.process_time() - began
 
 
-def _row(name: str, seeds: range, verbose: bool) -> str:
-    trials = [trial(name, DAYS[name], seed) for seed in seeds]
+def _row(name: str, days: float, seeds: range, verbose: bool) -> str:
+    trials = [trial(name, days, seed) for seed in seeds]
     findings = [finding for found, _, _ in trials for finding in found]
     for f in findings if verbose else ():
         e = f.estimate
@@ -89,7 +89,7 @@ def _row(name: str, seeds: range, verbose: bool) -> str:
     adopted = [f.covered for f in findings if f.estimate.adopted]
     cells = (
         name,
-        f"{DAYS[name]}, {len(seeds)}",
+        f"{days:g}, {len(seeds)}",
         f"{len(sure)} of {len(findings)}",
         f"{sum(error <= 0.05 for error in sure)}",
         f"{100 * np.median(sure):.1f} %, {100 * max(sure):.1f} %" if sure else "-",
@@ -104,7 +104,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("plants", nargs="*", default=list(DAYS))
     parser.add_argument("--seeds", type=int, default=3)
-    parser.add_argument("--first-seed", type=int, default=11)
+    parser.add_argument("--first-seed", type=int, default=101)
+    parser.add_argument("--days", type=float, help="in place of each plant's usual length")
     parser.add_argument(
         "--verbose", action="store_true", help="each parameter, in %% off the truth"
     )
@@ -116,7 +117,7 @@ def main() -> None:
     print("|---" * 8 + "|")
     for name in given.plants:
         seeds = range(given.first_seed, given.first_seed + given.seeds)
-        print(_row(name, seeds, given.verbose), flush=True)
+        print(_row(name, given.days or DAYS[name], seeds, given.verbose), flush=True)
 
 
 if __name__ == "__main__":

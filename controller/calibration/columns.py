@@ -18,6 +18,8 @@ from plants.signals import Command, Sensor, Signal
 
 _PREFIXES = ("applied.", "", "command.")
 """Of the historian's tags, best first: what the PLC applied beats what it was asked for."""
+_FAULT_CODES = 3
+"""So few different impossible values are a logger's marks, and no sign of a wrong unit."""
 
 
 @dataclass(frozen=True)
@@ -89,6 +91,20 @@ def recorded(
     return Record(times, series), list(dict.fromkeys(notes))
 
 
+def overruled_units(logs: Sequence[Log], given: Mapping[str, Source]) -> list[str]:
+    """A warning for each `--map` whose unit is not the one that its column states."""
+    warnings = []
+    for name, source in given.items():
+        for log in logs if source.unit else ():
+            stated = log.units.get(source.column) or ""
+            if measure(stated) not in (None, measure(source.unit or "")):
+                warnings.append(
+                    f"{source.column} states {stated}, but is read in {source.unit}, as --map "
+                    f"{name} asks. If the log is right, leave out :{source.unit}."
+                )
+    return list(dict.fromkeys(warnings))
+
+
 def _pair(option: str, text: str, names: Iterable[str], form: str) -> tuple[str, str]:
     name, equals, value = (part.strip() for part in text.partition("="))
     if not equals:
@@ -136,7 +152,10 @@ def _in_si(signal: Signal, source: Source, log: Log, notes: list[str]) -> Array:
 
 def _screened(signal: Signal, values: Array, log: Log, notes: list[str]) -> Array:
     impossible = _impossible(signal, values)
-    if impossible.sum() > np.isfinite(values).sum() / 5:
+    # Zero is zero in most units, so nights and standstills must not outvote the rest.
+    active = np.isfinite(values) & (values != 0)
+    varied = np.unique(values[impossible]).size > _FAULT_CODES
+    if impossible.sum() > (active if varied else np.isfinite(values)).sum() / 5:
         usual = signal.unit.text(float(np.median(values[impossible])))
         raise InputError(
             f"{log.source}: {signal.name} is often near {usual}, which cannot be. Give its column "

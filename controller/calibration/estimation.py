@@ -19,8 +19,11 @@ Residuals = Callable[[Values], Array]
 
 Columns must be of like scale. NaN stands for no reading.
 """
-Linearisation = Callable[[Values], tuple[Array, Array]]
-"""The residuals, and their derivatives by each parameter along one more, last, axis."""
+Linearisation = Callable[[Values, Values], tuple[Array, Array]]
+"""From values, and a step for each: the residuals, and their slopes over those steps.
+
+The slopes have one more, last, axis for the parameters.
+"""
 
 IDENTIFIED_WITHIN = 0.05
 _ROUGH_WITHIN, _USEFUL_WITHIN = 0.15, 0.4
@@ -30,8 +33,10 @@ the data say nothing about from running away."""
 _CAUCHY = 4.0
 """Standard deviations at which a residual has half the weight."""
 _CORRELATED = 0.6
-_SPANS = 12
+FEWEST_SPANS, MOST_SPANS = 2, 12
 """Residuals may be correlated over one of so many parts of the record."""
+_PROBED, _FARTHEST_PROBE = 6.0, 0.3
+"""Slopes are checked over so many standard deviations, but no more of a parameter's size."""
 _LONGEST_MOVE, _SETTLED, _MOST_ITERATIONS = 0.7, 3e-3, 20
 
 
@@ -68,9 +73,14 @@ class Parameter:
         """The derivative of `moved`, where it gives this value."""
         return value if self._relative else self.size or 1.0
 
-    def nudge(self, value: float) -> float:
-        """A step from `value` for a finite difference, that stays within the bounds."""
+    def nudge(self, value: float, by: float = 0.0) -> float:
+        """A step from `value` for a finite difference, that stays within the bounds.
+
+        It is `by` of its own sizes if there is room, and otherwise tiny.
+        """
         step = 1e-5 * abs(self.slope(value))
+        if by and abs(far := self.moved(self.distance(value) + by) - value) > step:
+            return far
         return step if value + step <= self.high else -step
 
 
@@ -93,10 +103,12 @@ class Estimate:
     high: float
     """With `low`, its 95 % interval, while every other parameter is free too."""
     verdict: Verdict
+    with_group: bool = False
+    """It is collinear with one that is adopted, whose estimate holds only along with this."""
 
     @property
     def adopted(self) -> bool:
-        return self.verdict in (Verdict.IDENTIFIED, Verdict.ROUGH)
+        return self.with_group or self.verdict in (Verdict.IDENTIFIED, Verdict.ROUGH)
 
     @property
     def value(self) -> float:
@@ -132,6 +144,7 @@ class Solution:
     converged: bool = True
     readings: int = 0
     outliers: int = 0
+    spans: int = MOST_SPANS
 
     @property
     def values(self) -> dict[str, float]:
@@ -151,21 +164,28 @@ class Solution:
 def fit(residuals: Residuals, parameters: Sequence[Parameter]) -> Fit:
     """Minimise the residuals under Cauchy's loss, with derivatives by finite differences."""
 
-    def linearised(values: Values) -> tuple[Array, Array]:
+    def linearised(values: Values, steps: Values) -> tuple[Array, Array]:
         base, slopes = residuals(values), []
         for p in parameters:
-            step = p.nudge(values[p.name])
+            step = steps[p.name]
             slopes.append((residuals({**values, p.name: values[p.name] + step}) - base) / step)
         return base, np.stack(slopes, axis=-1)
 
     return judge(solve(linearised, parameters))
 
 
-def solve(linearised: Linearisation, parameters: Sequence[Parameter]) -> Solution:
+def solve(
+    linearised: Linearisation,
+    parameters: Sequence[Parameter],
+    spans: int = MOST_SPANS,
+    jackknife: bool = False,
+) -> Solution:
     """Gauss-Newton steps on reweighted residuals.
 
     It seeks a zero of the gradient and asks little of the cost, so that it also serves where the
-    derivatives leave something out, as they do a filter's gains.
+    derivatives leave something out, as they do a filter's gains. Residuals may be correlated over
+    one of `spans` parts of the record. With `jackknife`, no variance is less than the spread of
+    the optimum between them.
     """
     here = _Point(linearised, parameters, np.zeros(len(parameters)))
     if here.count <= 2 * len(parameters):
@@ -176,7 +196,7 @@ def solve(linearised: Linearisation, parameters: Sequence[Parameter]) -> Solutio
     reach, last, settled = 1.0, np.zeros(len(parameters)), False
     for _ in range(_MOST_ITERATIONS):
         step = here.step()
-        spread = np.sqrt(here.covariance().diagonal())
+        spread = np.sqrt(here.covariance(spans).diagonal())
         if settled := bool(np.all(reach * np.abs(step) <= np.maximum(_SETTLED, 0.3 * spread))):
             break
         if step @ here.information @ last < 0:  # it turns back
@@ -186,17 +206,37 @@ def solve(linearised: Linearisation, parameters: Sequence[Parameter]) -> Solutio
             reach, last = reach * 0.4, np.zeros_like(last)
         else:
             here, last = there, step
-    alone = here.inflation() / here.information.diagonal()
+    covariance, alone = _allowing_for_bends(linearised, parameters, here, spans)
+    if jackknife:
+        stretch = np.sqrt(np.maximum(1, here.jackknife(spans) / covariance.diagonal()))
+        covariance = covariance * np.outer(stretch, stretch)
     moves = here.moves + settled * reach * step
     outliers = int((here.weights < 0.5).sum())
     return Solution(
-        tuple(parameters), moves, here.covariance(), alone, settled, here.count, outliers
+        tuple(parameters), moves, covariance, alone, settled, here.count, outliers, spans
     )
+
+
+def _allowing_for_bends(
+    linearised: Linearisation, parameters: Sequence[Parameter], here: "_Point", spans: int
+) -> tuple[Array, Array]:
+    """The covariance, and each variance alone, by the weakest of the tangent and two secants.
+
+    Beside a saturation the data bound a parameter from one side only, which no tangent shows.
+    """
+    covariance = here.covariance(spans)
+    reach = np.minimum(_PROBED * np.sqrt(covariance.diagonal()), _FARTHEST_PROBE)
+    secants = (_Point(linearised, parameters, here.moves, side * reach) for side in (-1, 1))
+    informations = np.array([point.information for point in (here, *secants)])
+    variances = np.linalg.inv(informations).diagonal(axis1=1, axis2=2)
+    stretch = np.sqrt(variances.max(axis=0) / variances[0])
+    alone = here.inflation(spans) / informations.diagonal(axis1=1, axis2=2).min(axis=0)
+    return covariance * np.outer(stretch, stretch), alone
 
 
 def judge(solution: Solution) -> Fit:
     # Bartlett's window over 1/n of a record has about 1.5 n degrees of freedom.
-    quantile = float(stats.t.ppf(0.975, 1.5 * _SPANS))
+    quantile = float(stats.t.ppf(0.975, 1.5 * solution.spans))
     solution = solution.without_nuisance()
     spread = np.sqrt(solution.covariance.diagonal())
     widths, alone = quantile * spread, quantile * np.sqrt(solution.alone)
@@ -212,7 +252,8 @@ def judge(solution: Solution) -> Fit:
             verdict = Verdict.COLLINEAR if any(i in g for g in groups) else Verdict.UNINFORMED
         move = float(solution.moves[i])
         low, high = sorted(p.moved(move + side * float(widths[i])) for side in (-1, 1))
-        estimates.append(Estimate(p, p.moved(move), low, high, verdict))
+        with_group = not adopted[i] and any(i in g and adopted[g].any() for g in groups)
+        estimates.append(Estimate(p, p.moved(move), low, high, verdict, with_group))
     names = tuple(tuple(solution.parameters[i].name for i in group) for group in groups)
     return Fit(tuple(estimates), names, solution.converged, solution.readings, solution.outliers)
 
@@ -232,14 +273,22 @@ def _values(parameters: Sequence[Parameter], moves: Array) -> dict[str, float]:
 
 
 class _Point:
-    """The weighted linear problem at one guess."""
+    """The weighted linear problem at one guess: of tangents, or of secants over `reach`."""
 
-    def __init__(self, linearised: Linearisation, parameters: Sequence[Parameter], moves: Array):
+    def __init__(
+        self,
+        linearised: Linearisation,
+        parameters: Sequence[Parameter],
+        moves: Array,
+        reach: Array | None = None,
+    ) -> None:
         values = _values(parameters, moves)
+        reaches = zip(parameters, np.zeros_like(moves) if reach is None else reach, strict=True)
+        steps = {p.name: p.nudge(values[p.name], float(by)) for p, by in reaches}
         self.moves = np.array([p.distance(values[p.name]) for p in parameters])
         self._at_low = np.array([values[p.name] <= p.low for p in parameters])
         self._at_high = np.array([values[p.name] >= p.high for p in parameters])
-        residuals, slopes = linearised(values)
+        residuals, slopes = linearised(values, steps)
         residuals = residuals.reshape(len(residuals), math.prod(residuals.shape[1:]))
         slopes = slopes.reshape(*residuals.shape, len(parameters))
         slopes = slopes * [p.slope(values[p.name]) for p in parameters]
@@ -250,6 +299,7 @@ class _Point:
         self.scale = _scale(self._residuals[slopes.any(axis=1)])
         self.weights = 1 / (1 + (self._residuals / (_CAUCHY * self.scale)) ** 2)
         weighted = slopes * (self.weights / self.scale**2)[:, None]
+        self._weighted, self._slopes = weighted, slopes
         self._scores = weighted * self._residuals[:, None]
         self._prior = np.eye(len(parameters)) / _PRIOR**2
         self.information = weighted.T @ slopes + self._prior
@@ -265,26 +315,40 @@ class _Point:
         step /= max(1.0, float(np.abs(step).max()) / _LONGEST_MOVE)
         return step
 
-    def covariance(self) -> Array:
+    def covariance(self, spans: int) -> Array:
         """The sandwich of Newey and West 1987, but never less than white noise would give."""
         white = np.linalg.inv(self.information)
-        sandwich = white @ (self._long_run() + self._prior) @ white
+        sandwich = white @ (self._long_run(spans) + self._prior) @ white
         stretch = np.sqrt(np.maximum(1, white.diagonal() / sandwich.diagonal()))
         covariance: Array = sandwich * np.outer(stretch, stretch)
         return covariance
 
-    def inflation(self) -> Array:
+    def jackknife(self, spans: int) -> Array:
+        """Variances from how far the optimum moves without each span in turn (Künsch 1989).
+
+        Residuals cannot show the error of what rests on one event, since the fit absorbs it.
+        """
+        parts, moves = self._rows * spans // (self._rows[-1] + 1), []
+        for part in range(spans):
+            kept = parts != part
+            information = self._weighted[kept].T @ self._slopes[kept] + self._prior
+            moves.append(np.linalg.solve(information, self._scores[~kept].sum(axis=0)))
+        variances: Array = (spans - 1) * np.var(moves, axis=0)
+        return variances
+
+    def inflation(self, spans: int) -> Array:
         """By how much correlated residuals raise the variance of each parameter on its own."""
-        ratio: Array = (self._long_run() + self._prior).diagonal() / self.information.diagonal()
+        correlated = self._long_run(spans) + self._prior
+        ratio: Array = correlated.diagonal() / self.information.diagonal()
         return np.maximum(1, ratio)
 
-    def _long_run(self) -> Array:
+    def _long_run(self, spans: int) -> Array:
         """The covariance of the summed scores, under Bartlett's window, from moving sums."""
         scores = np.column_stack([np.bincount(self._rows, column) for column in self._scores.T])
-        span = max(1, len(scores) // _SPANS)
+        span = max(1, len(scores) // spans)
         totals = np.cumsum(np.pad(scores - scores.mean(axis=0), ((span, span), (0, 0))), axis=0)
         sums = totals[span:] - totals[:-span]
-        long_run: Array = sums.T @ sums / span / (1 - 1 / _SPANS)
+        long_run: Array = sums.T @ sums / span / (1 - 1 / spans)
         return long_run
 
 

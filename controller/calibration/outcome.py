@@ -42,6 +42,8 @@ class Calibration:
     notes: tuple[str, ...] = ()
     baseline: str = "Old values"
     """What each trace's `before` is."""
+    doubts: tuple[str, ...] = ()
+    """Warnings about the data."""
 
     @property
     def improved(self) -> bool:
@@ -51,7 +53,7 @@ class Calibration:
 
     @property
     def warnings(self) -> list[str]:
-        warnings = []
+        warnings = list(self.doubts)
         if not self.fit.converged:
             warnings.append(
                 "The search did not settle. Check the columns, or fit fewer parameters."

@@ -26,7 +26,9 @@ _COLUMNS = 200
 
 def parameter_rows(fit: Fit) -> list[tuple[str, ...]]:
     """Headings first."""
-    return [("Parameter", "Old", "New", "95 % interval", "Verdict"), *map(_row, fit.estimates)]
+    headings = ("Parameter", "Old", "New", "95 % interval", "Verdict", "Unit")
+    rows = [headings, *map(_row, fit.estimates)]
+    return rows if any(row[-1] for row in rows[1:]) else [row[:-1] for row in rows]
 
 
 def score_rows(calibration: Calibration) -> list[tuple[str, ...]]:
@@ -40,10 +42,12 @@ def score_rows(calibration: Calibration) -> list[tuple[str, ...]]:
 
 
 def findings(fit: Fit) -> Iterator[str]:
+    adopted = {estimate.parameter.name for estimate in fit.estimates if estimate.adopted}
     for group in fit.collinear:
+        together = "Their new values hold only together. " if group[0] in adopted else ""
         yield (
             f"The data cannot tell apart {', '.join(group[:-1])} and {group[-1]}. "
-            "If you know one of them, leave it out of --fit."
+            f"{together}If you know one of them, leave it out of --fit."
         )
 
 
@@ -60,9 +64,10 @@ def calibration_report(calibration: Calibration, timezone: str, sources: Sequenc
         _table(parameter_rows(calibration.fit)),
         *map(paragraph, findings(calibration.fit)),
         paragraph(
-            "“Identified” is known within 5 %, and “rough” less well. The others keep their old "
-            "values. Intervals allow for residuals that are correlated in time, but not for a "
-            "sensor that is off or a model that is wrong."
+            "“Identified” is known within 5 %, and “rough” less well. A collinear group changes as "
+            "a whole or not at all. The others keep their old values. Intervals allow for "
+            "residuals that are correlated in time, but not for a sensor that is off or a model "
+            "that is wrong."
         ),
         "<h2>On data that were not fitted</h2>",
         paragraph(calibration.scoring),
@@ -79,7 +84,9 @@ def _row(estimate: Estimate) -> tuple[str, ...]:
     parameter = estimate.parameter
     interval = f"{_number(estimate.low)} to {_number(estimate.high)}"
     new = _number(estimate.value) if estimate.adopted else "-"
-    return parameter.name, _number(parameter.value), new, interval, _VERDICTS[estimate.verdict]
+    verdict = "collinear: with its group" if estimate.with_group else _VERDICTS[estimate.verdict]
+    # A plant file's words on a number begin with its unit, and may need the rest to complete it.
+    return parameter.name, _number(parameter.value), new, interval, verdict, parameter.description
 
 
 def _number(value: float, digits: int = 4) -> str:

@@ -55,8 +55,14 @@ class Samples:
         return replace(self, **{f.name: getattr(self, f.name)[:count] for f in fields(self)})
 
 
-def sampled(record: Record, model: Model, sensors: Sequence[str], sample_s: float) -> Samples:
-    """A command's row tells what was applied since the row before, as a poll does."""
+def sampled(
+    record: Record, model: Model, sensors: Sequence[str], sample_s: float, sharp: bool = False
+) -> Samples:
+    """A command's row tells what was applied since the row before, as a poll does.
+
+    If `sharp`, a row in which something switches is a sample of its own. A mean over the switch
+    would pass for a quicker lag.
+    """
     times, step_s, count = record.times, record.step_s, len(model.commands)
     names = [
         c.feedback if c.feedback and c.feedback in record.series else c.name for c in model.commands
@@ -69,6 +75,8 @@ def sampled(record: Record, model: Model, sensors: Sequence[str], sample_s: floa
             drivers[:, column] = _bridged(times, record.series[name], step_s)
     stepwise = np.arange(len(names)) < (0 if record.averaged else count)
     readings = np.column_stack([record.series[name] for name in sensors])
+    switches = [name for name, signal in model.signals.items() if signal.choices and sharp]
+    switched = np.isin(names, switches)
     parts = []
     for rows in _stretches(times, np.flatnonzero(np.isfinite(drivers).all(axis=1)), step_s):
         at, values = times[rows], drivers[rows]
@@ -76,6 +84,8 @@ def sampled(record: Record, model: Model, sensors: Sequence[str], sample_s: floa
         ends = np.unique(slots, return_index=True)[1]
         if len(ends) < _SHORTEST_STRETCH:
             continue
+        before = np.flatnonzero(np.diff(values[:, switched].round(), axis=0).any(axis=1))
+        ends = np.unique(np.concatenate([ends, before, before + 1]))
         over = np.where(stepwise, values[1:], (values[1:] + values[:-1]) / 2)
         sums = np.add.reduceat((over * np.diff(at)[:, None])[: ends[-1]], ends[:-1])
         durations = np.diff(at[ends], prepend=at[0])

@@ -2,10 +2,20 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from controller.calibration.estimation import Parameter, Solution, Values, judge, solve
+from controller.calibration.estimation import (
+    FEWEST_SPANS,
+    MOST_SPANS,
+    Fit,
+    Parameter,
+    Solution,
+    Values,
+    judge,
+    solve,
+)
 from controller.calibration.habits import SLOW_S, Habits
 from controller.calibration.outcome import Calibration, Trace
 from controller.calibration.parameters import with_values
@@ -20,6 +30,7 @@ from controller.calibration.prediction import (
     with_unknowns,
 )
 from controller.calibration.samples import Record, Samples, sampled, without_spikes
+from controller.calibration.smoothing import with_smooth_inputs
 from controller.tuning import Tuning
 from plant_io.errors import InputError
 from plants.discrete import Buffered, fastest_rate
@@ -32,6 +43,10 @@ _SAMPLE_S = 60.0
 _PROCESS_NOISE = 0.3
 """Of what the controller's filter allows for, which includes errors in the parameters."""
 _HORIZON_S = 6 * 3600.0
+_CORRELATED_S = 2 * 3600.0
+"""Errors of the model last at least this long, so a short log holds few independent ones."""
+_SHORT_S = 12 * 3600.0
+_SUSPECT_RATIO = 2.0
 _METER_ERROR = 0.05
 """Of its swing, for a power meter that the filter does not use."""
 
@@ -72,7 +87,33 @@ def calibrate(
         f"{name} never changes. If it is stuck, leave it out with --map {name}=."
         for name in problem.constant
     )
-    return Calibration(plant.family.title, fit, traces, split, scoring, (used, *stuck))
+    notes, doubts = (used, *stuck), (*_too_short(fitted), *_far_off(fit))
+    return Calibration(plant.family.title, fit, traces, split, scoring, notes, doubts=doubts)
+
+
+def _too_short(fitted: Samples) -> tuple[str, ...]:
+    seconds = fitted.durations.sum()
+    warning = (
+        f"Only {seconds / 3600:.2g} hours are fitted. What no sensor shows at the start may pass "
+        "for a parameter, even outside its interval. Give a log of a day or more."
+    )
+    return (warning,) if seconds < _SHORT_S else ()
+
+
+def _far_off(fit: Fit) -> tuple[str, ...]:
+    """A wrong unit whose values are all possible shows only in what the fit makes of it."""
+    names = [
+        e.parameter.name
+        for e in fit.estimates
+        if (old := e.parameter.value)
+        and not e.low <= old <= e.high
+        and not 1 / _SUSPECT_RATIO <= e.best / old <= _SUSPECT_RATIO
+    ]
+    warning = (
+        f"The data put {', '.join(names)} at under half or over twice the old value. Check the "
+        "columns' units, and the sizes in the plant file."
+    )
+    return (warning,) if names else ()
 
 
 def _use_made(record: Record, problem: "_Problem", run: Pass) -> str:
@@ -125,11 +166,13 @@ class _Problem:
         self.spikes = sum(
             int((np.isnan(cleaned.series[n]) > np.isnan(record.series[n])).sum()) for n in names
         )
-        self.samples = sampled(cleaned, self._model({}), names, sample_s)
+        cleaned = with_smooth_inputs(cleaned, plant.model())
+        self.samples = sampled(cleaned, self._model({}), names, sample_s, sharp=quick)
 
     def solved(self, samples: Samples) -> Solution:
         every = [*self._parameters, *self._habits.parameters]
-        return solve(lambda values: self._linearised(values, samples), every)
+        spans = min(max(int(samples.durations.sum() / _CORRELATED_S), FEWEST_SPANS), MOST_SPANS)
+        return solve(partial(self._linearised, samples), every, spans, jackknife=True)
 
     def forecast(self, values: Values) -> tuple[Array, Pass]:
         """What the sensors would read, were the filter heard only now and then."""
@@ -151,8 +194,8 @@ class _Problem:
         read = each_row(reader(model), states, s.u, with_unknowns(model, s.d, run.corrected))
         return np.where(warming[:, None], np.nan, read), run
 
-    def _linearised(self, values: Values, samples: Samples) -> tuple[Array, Array]:
-        steps = {p.name: p.nudge(values[p.name]) for p in self._parameters}
+    def _linearised(self, samples: Samples, values: Values, steps: Values) -> tuple[Array, Array]:
+        steps = {p.name: steps[p.name] for p in self._parameters}
         others = [self._model({**values, n: values[n] + step}) for n, step in steps.items()]
         predictor = self._predictor(self._model(values), self._habits.filled(samples, values))
         effects = [predictor.effects_of_models(others, list(steps.values()))]

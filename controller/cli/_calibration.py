@@ -124,7 +124,8 @@ def fit_plant(file: PlantFile, data: Data, names: Sequence[str]) -> Calibration:
     record, filled = completed(record, plant, file.site, data.sky(file.site))
     with console(stderr=True).status("Fitting"):
         result = calibrate(plant, file.tuning, record, parameters, data.hold_out)
-    return replace(result, notes=(*result.notes, *read, *filled))
+    doubts = (*columns.overruled_units(logs, given), *result.doubts)
+    return replace(result, notes=(*result.notes, *read, *filled), doubts=doubts)
 
 
 def _is_a_page_or_empty(path: Path) -> bool:

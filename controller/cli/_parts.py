@@ -11,6 +11,7 @@ from controller.calibration.outcome import Calibration
 from controller.calibration.parameters import chosen
 from controller.calibration.samples import Record
 from controller.cli._calibration import Data
+from controller.cli._output import tell
 from controller.identification.black_box import Search
 from controller.identification.component import fit_component
 from controller.identification.signals import fit_black_box, place_for
@@ -74,6 +75,8 @@ def _record(
         raise InputError("--weather is for a whole plant. Give a part's weather in a log.")
     logs, held = data.logs(file.site), columns.constants(data.constant, signals)
     given = columns.sources(data.mapped, signals, logs)
+    for warning in columns.overruled_units(logs, given):
+        tell(f"warning: {warning}")
     record, notes = columns.recorded(logs, signals, given, held)
     if output in record.series:
         _require_something_to_explain(output, record, given)

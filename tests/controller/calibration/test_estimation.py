@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import optimize, signal, stats
 
-from controller.calibration.estimation import Parameter, Verdict, fit
+from controller.calibration.estimation import Parameter, Verdict, fit, judge, solve
 from plant_io.errors import InputError
 
 TIME = np.linspace(0, 5, 600)
@@ -77,3 +77,31 @@ def test_a_parameter_can_start_at_zero_and_change_sign():
 def test_too_few_readings_are_refused():
     with pytest.raises(InputError, match="too few"):
         fit(lambda values: np.array([1.0, np.nan]) - values["size"], DECAY)
+
+
+def test_a_gain_beyond_a_saturation_is_not_called_identified():
+    rng = np.random.default_rng(3)
+    limit = rng.uniform(0.5, 1, 600)
+    data = limit + rng.normal(0, 0.02, limit.size)  # any gain from 1 up gives these
+    result = fit(lambda v: data - np.minimum(v["gain"], limit), [Parameter("gain", 0.9)])
+    assert result.estimates[0].verdict is not Verdict.IDENTIFIED
+
+
+def test_what_rests_on_one_disturbed_event_is_not_called_identified():
+    pulse = (np.abs(TIME - 1) < 0.1).astype(float)
+    data = 1.3 * pulse + np.random.default_rng(4).normal(0, 0.02, TIME.size)
+
+    def linearised(values, steps):
+        return data - values["gain"] * pulse, -pulse[:, None]
+
+    (estimate,) = judge(solve(linearised, [Parameter("gain", 1.0)], jackknife=True)).estimates
+    assert estimate.verdict is not Verdict.IDENTIFIED
+
+
+def test_a_collinear_group_changes_as_a_whole():
+    data = np.random.default_rng(5).normal(3.3, 0.02, TIME.size)
+    parameters = [Parameter("large", 2.6), Parameter("small", 0.2)]
+    result = fit(lambda v: data - v["large"] - v["small"], parameters)
+    assert [e.verdict for e in result.estimates] == [Verdict.ROUGH, Verdict.COLLINEAR]
+    assert list(result.values.values()) == [e.best for e in result.estimates] != [2.6, 0.2]
+    assert sum(result.values.values()) == pytest.approx(3.3, rel=0.01)

@@ -58,3 +58,13 @@ def test_a_spike_is_dropped_and_a_step_is_kept(plant):
     values[5] = 47
     cleaned = without_spikes(Record(np.arange(40.0), {"hot_tank": values}), [sensor])
     assert np.flatnonzero(np.isnan(cleaned.series["hot_tank"])).tolist() == [5]
+
+
+def test_no_sharp_sample_is_a_mean_over_a_switch():
+    model = build_plant(load_plant_or_file("solar-cooling")).model()
+    running = np.arange(201) // 7 % 2.0
+    record = Record(30.0 * np.arange(201), {"chiller": running})
+    samples = sampled(record, model, ["chiller"], 60, sharp=True)
+    means = samples.u_mean[:, model.command_index["chiller"]]
+    assert set(means) == {0, 1}
+    assert means @ samples.durations == pytest.approx(30 * running[1:].sum())

@@ -86,6 +86,7 @@ def test_the_new_file_is_the_old_one_with_the_fitted_values(calibrate, folder, t
     assert old.read_text() == before
     assert re.findall("#.*", new.read_text()) == re.findall("#.*", before)
     page = report.read_text()
+    assert re.search(r"collector\.loss_coefficient</th>(<td>[^<]*</td>){4}<td>W/\(m² K\)", page)
     assert "hot_tank, measured less modelled" in page
     assert not re.search("<script|https?:|nan", page)
 
@@ -145,6 +146,22 @@ def test_a_command_that_the_log_lacks_is_named_or_held(calibrate, table):
 def test_kelvin_passed_off_as_celsius_is_refused(calibrate, table):
     table["hot_tank (°C)"] += 273.15
     assert "hot_tank is often near" in calibrate(logs=[table])
+
+
+def test_a_wrong_unit_with_possible_values_is_warned_of(calibrate, plain):
+    first, second, *_ = calibrate("--map", "temp_air=temp_air:°F")["warnings"]
+    assert "temp_air states °C, but is read in °F" in first
+    assert re.search(r"house\.loss_rate.*under half.*units", second)
+    assert not plain["warnings"]
+
+
+def test_nights_do_not_hide_a_wrong_unit_of_sunshine(calibrate, table):
+    table.loc[len(table) // 4 :, "irradiance (W/m²)"] = 0.0
+    assert "often near" in calibrate("--map", "irradiance=irradiance:kW/m²", logs=[table])
+
+
+def test_a_log_of_hours_is_warned_of(calibrate, table):
+    assert "hours are fitted" in calibrate(*QUICK, logs=[table[:56]])["warnings"][0]
 
 
 def test_a_report_replaces_an_older_report_and_no_other_file(calibrate, tmp_path):
