@@ -26,7 +26,7 @@ _COLUMNS = 200
 
 def parameter_rows(fit: Fit) -> list[tuple[str, ...]]:
     """Headings first."""
-    headings = ("Parameter", "Old", "New", "95 % interval", "Verdict", "Unit")
+    headings = ("Parameter", "Old", "New", "95 % interval", "Verdict", "Unit and meaning")
     rows = [headings, *map(_row, fit.estimates)]
     return rows if any(row[-1] for row in rows[1:]) else [row[:-1] for row in rows]
 
