@@ -160,6 +160,11 @@ def _decode(data: bytes, path: object) -> str:
                 f"{path}: damaged {encoding.upper()} text at byte {error.start}. "
                 "Save the file again as UTF-8."
             ) from None
+    # Windows text seldom spells a UTF-8 letter by chance, so those outvote a stray byte.
+    mended = data.decode(errors="replace")
+    strays = mended.count("\ufffd")
+    if len(mended) - len(mended.encode("ascii", "ignore")) - strays > strays:
+        return mended
     try:
         return data.decode("cp1252")
     except UnicodeDecodeError:

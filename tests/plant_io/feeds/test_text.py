@@ -53,3 +53,8 @@ def test_a_plant_file_can_be_read_without_loading_pandas_or_pvlib(pytestconfig):
     code = "import sys, plant_io.feeds.text, plant_io.feeds.site; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], cwd=pytestconfig.rootpath)
     assert not {b"pandas", b"pvlib"} & set(loaded.split())
+
+
+def test_one_stray_byte_does_not_garble_the_rest_of_a_utf8_file(tmp_path):
+    (tmp_path / "f").write_bytes("Température (°C)\n1".encode() + b"\xff\n")
+    assert read_text(tmp_path / "f") == "Température (°C)\n1\ufffd\n"
