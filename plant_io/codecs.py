@@ -3,6 +3,7 @@
 import math
 import struct
 import sys
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -159,3 +160,40 @@ class Codec:
         if self.word_order == "little":
             words.reverse()
         return b"".join(word[::-1] if self.byte_order == "little" else word for word in words)
+
+
+class JointCodec:
+    """Decodes the numbers of one reply together, several times quicker than one by one."""
+
+    def __init__(self, placed: Sequence[tuple[int, Codec]]) -> None:
+        """Each codec with the position of its first byte. All must be `suited`."""
+        codecs = [codec for _, codec in placed]
+        order = [at + i for at, codec in placed for i in codec._reorder(bytes(range(codec.size)))]
+        self._order = None if order == list(range(len(order))) else order
+        formats = "".join(_FORMATS[codec.type][1:] for codec in codecs)
+        self._unpack = struct.Struct(f">{formats}").unpack_from
+        self._scales = [(float(codec.scale), codec.offset) for codec in codecs]
+        self._checks = [
+            (i, *codec.raw_limits, _fault_codes(codec))
+            for i, codec in enumerate(codecs)
+            if codec.sentinels or codec.raw_limits != (-math.inf, math.inf)
+        ]
+
+    @staticmethod
+    def suited(codec: Codec) -> bool:
+        return codec.type not in ("bool", "bcd16")
+
+    def decode(self, data: bytes) -> list[float] | None:
+        """None if any is doubtful; `Codec.decode` then tells which, and why."""
+        raws = self._unpack(bytes([data[i] for i in self._order]) if self._order else data)
+        if not math.isfinite(sum(raws)):
+            return None
+        for i, low, high, fault_codes in self._checks:
+            if raws[i] in fault_codes or not low <= raws[i] <= high:
+                return None
+        pairs = zip(raws, self._scales, strict=True)
+        return [raw * scale + offset for raw, (scale, offset) in pairs]
+
+
+def _fault_codes(codec: Codec) -> set[float]:
+    return {struct.unpack(_FORMATS[codec.type], codec.pattern(code))[0] for code in codec.sentinels}

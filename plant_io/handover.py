@@ -23,12 +23,13 @@ class Handover:
         station = self.station
         names = [point.name for point in station.wiring.plc_words]
         unreadable = [name for name in names if name in station.bad]
-        if station.fault or unreadable or not all(name in station.samples for name in names):
+        words = [int(sample.value) for name in names if (sample := station.sample(name))]
+        if station.fault or unreadable or len(words) < len(names):
             self.handshake.interrupt()
             if unreadable:
                 self.distrust = f"{unreadable[0]}: {station.bad[unreadable[0]]}"
             return
-        self.handshake.observe(now, PlcWords(*(int(station.samples[n].value) for n in names)))
+        self.handshake.observe(now, PlcWords(*words))
         self.distrust = self.handshake.distrust(now)
 
     def refusal(self, now: float) -> str | None:

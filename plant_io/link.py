@@ -54,7 +54,8 @@ class Link:
         """Read every device at once. Trusting a PLC takes two polls, to see its heartbeat move."""
         async with self._turn:
             now = self._monotonic()
-            await asyncio.gather(*(station.read(now) for station in self._stations))
+            reads = [station.read(now) for station in self._stations]
+            await (reads[0] if len(reads) == 1 else asyncio.gather(*reads))
             if self._handover:
                 self._handover.observe(now)
             return self._snapshot(now)
@@ -115,7 +116,11 @@ class Link:
     def _snapshot(self, now: float) -> Snapshot:
         values, unusable, ages_s = {}, {}, {}
         for station in self._stations:
+            fresh = {} if self._distrust(station) else station.fresh
             for point in station.wiring.reads:
+                if point.name in fresh:
+                    values[point.name] = fresh[point.name]
+                    continue
                 reading = self._reading(station, point.name, now)
                 if reading.quality is not Quality.GOOD or reading.value is None:
                     unusable[point.name] = reading

@@ -41,9 +41,9 @@ class Setpoint:
         name, written = self._point.name, self._written
         if self._budget_spent(now):
             return f"{name} has used its {self._tag.writes_per_day} writes for the day"
-        if written is None or not self._write_times or not self._unconfirmed():
+        read_back = self.station.sample(name)
+        if not (written and read_back and self._write_times and self._unconfirmed(read_back)):
             return None
-        read_back = self.station.samples[name]
         # The complaint lapses, so that a caller who stops sending over it gets another try.
         lapsed = now - self._write_times[-1] > 2 * _SETTLE_S + self._tag.min_interval_s
         if lapsed or read_back.at - written.at <= _SETTLE_S:
@@ -53,7 +53,7 @@ class Setpoint:
 
     async def send(self, now: float, encoded: Mapping[str, bytes]) -> None:
         name = self._point.name
-        present = self.station.samples.get(name)
+        present = self.station.sample(name)
         if present is None or self.station.fault or name in self.station.bad:
             return
         wanted = self._point.codec.decode(encoded[name])
@@ -67,7 +67,7 @@ class Setpoint:
         if self._original is None:
             self._original = present.value
         # Repeating a write that did not take must not restart the wait for its read-back.
-        first_tried = self._written.at if self._written and self._unconfirmed() else now
+        first_tried = self._written.at if self._written and self._unconfirmed(present) else now
         self._written = Sample(wanted, first_tried)
         self._write_times.append(now)
         self._write_fault = await self.station.write(self._point.span, encoded[name])
@@ -93,11 +93,9 @@ class Setpoint:
         self._original, self._write_times = writes.original, deque(writes.times)
         return True
 
-    def _unconfirmed(self) -> bool:
-        if self._written is None:
-            return False
-        read_back = self.station.samples[self._point.name]
-        return abs(read_back.value - self._written.value) > self._tag.deadband
+    def _unconfirmed(self, read_back: Sample) -> bool:
+        written = self._written
+        return written is not None and abs(read_back.value - written.value) > self._tag.deadband
 
     def _budget_spent(self, now: float) -> bool:
         while self._write_times and now - self._write_times[0] >= _DAY_S:

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 from plant_io.addresses import Span
 from plant_io.batching import Block, batch
-from plant_io.codecs import BadValue
 from plant_io.driver import Driver, LinkDown, Refused
 from plant_io.snapshot import Quality, Reading
 from plant_io.wiring import Wiring
@@ -27,8 +26,10 @@ class Station:
         self.wiring = wiring
         self.fault: str | None = None
         """Why the last attempt got nothing from the device."""
-        self.samples: dict[str, Sample] = {}
-        """The last good value of each point."""
+        self.fresh: dict[str, float] = {}
+        """The good values of the latest poll."""
+        self._values: dict[str, float] = {}
+        self._read_at: dict[str, float] = {}
         self.bad: dict[str, str] = {}
         """Why a point's last read gave no value."""
         self._driver = driver
@@ -45,6 +46,7 @@ class Station:
 
     async def read(self, now: float) -> None:
         """Read every point, unless backing off. Samples are stamped `now`."""
+        self.fresh = {}
         if now < self._retry_at:
             return
         if now >= self._regroup_at:
@@ -76,8 +78,12 @@ class Station:
     async def close(self) -> None:
         await self._driver.close()
 
+    def sample(self, name: str) -> Sample | None:
+        """A point's last good value."""
+        return Sample(self._values[name], self._read_at[name]) if name in self._values else None
+
     def reading(self, name: str, now: float, max_age_s: float) -> Reading:
-        sample = self.samples.get(name)
+        sample = self.sample(name)
         value, age_s = (sample.value, now - sample.at) if sample else (None, None)
         if name in self.bad:
             return Reading(value, Quality.BAD, age_s, self.bad[name])
@@ -115,15 +121,15 @@ class Station:
         self._regroup_at = now + _REGROUP_S
 
     def _decode(self, block: Block, data: bytes, now: float) -> None:
-        for point in block.points:
-            self._refused.discard(point.name)
-            try:
-                value = point.codec.decode(point.cut(block.span, data))
-            except BadValue as error:
-                self.bad[point.name] = str(error)
-            else:
-                self.samples[point.name] = Sample(value, now)
+        values, bad = block.decode(data)
+        self.fresh.update(values)
+        self._values.update(values)
+        self._read_at.update(dict.fromkeys(values, now))
+        if self.bad:
+            for point in block.points:
+                self._refused.discard(point.name)
                 self.bad.pop(point.name, None)
+        self.bad.update(bad)
 
     def _back_off(self, fault: str) -> None:
         """The first retry is at once, so that one lost reply costs one poll."""

@@ -1,14 +1,17 @@
 import math
+from typing import get_args
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from pymodbus.client import ModbusTcpClient
 
-from plant_io.codecs import BadValue, Codec
+from plant_io.addresses import Area, Space, Span
+from plant_io.batching import Block
+from plant_io.codecs import BadValue, Codec, DataType, size_of
 from plant_io.config import FieldConfig
 from plant_io.modbus import to_registers
-from plant_io.wiring import wire
+from plant_io.wiring import Point, wire
 from tests.plant_io.rig import plain
 
 
@@ -111,3 +114,41 @@ def test_a_simulated_input_saturates_and_shows_failure():
         word(32511),
         word(32767),
     ]
+
+
+ORDERS = st.sampled_from(["big", "little"])
+CODECS = st.builds(
+    lambda kind, words, order, scale, checked: Codec(
+        kind,
+        size_of(kind) or 2,
+        word_order=words,
+        byte_order=order,
+        scale=scale,
+        offset=-3.0,
+        **({"sentinels": (0,), "raw_limits": (-100, 30000)} if checked else {}),
+    ),
+    st.sampled_from(get_args(DataType)),
+    ORDERS,
+    ORDERS,
+    st.sampled_from([1.0, 0.1]),
+    st.booleans(),
+)
+
+
+@given(
+    st.lists(st.tuples(st.integers(0, 24), CODECS), min_size=1, max_size=4),
+    st.lists(st.sampled_from([0, 1, 0x42, 0x7F, 0xFF]), min_size=32, max_size=32).map(bytes),
+)
+def test_a_block_decodes_as_its_points_do_alone(placed, memory):
+    points = [
+        Point(f"tag{i}", Span(Space(Area.DB, 1), at, codec.size), codec)
+        for i, (at, codec) in enumerate(placed)
+    ]
+    values, bad = {}, {}
+    for point in points:
+        try:
+            values[point.name] = point.codec.decode(memory[point.span.start : point.span.end])
+        except BadValue as error:
+            bad[point.name] = str(error)
+    block = Block.around(points)
+    assert block.decode(memory[block.span.start : block.span.end]) == (values, bad)
