@@ -1,20 +1,26 @@
 """Advances a model, with its actuators, its latches and its energy meters."""
 
 import math
+from functools import partial
 
 import casadi as ca
 
 from plants.discrete import Buffered, fastest_rate, runge_kutta
 from plants.expressions import Expr, clip
 from plants.model import Array, Model
+from plants.stiff import rosenbrock
 from plants.units import KILOWATT
 
 _LONGEST_STEP = 6
 """In time constants of the smallest cell. Actuators and latches move between steps."""
+_STIFF_RATE, _STIFF_STEP_S = 2.0, 5.0
+"""Above this rate, in 1/s, steps are implicit and up to this long."""
+_IMPLICIT = 0
+"""In place of a number of stages."""
 
 
 class Integrator:
-    """Explicit steps short enough for the smallest cell.
+    """Explicit steps short enough for the smallest cell, or implicit ones if that is very small.
 
     The vector that it advances holds states, actuator positions, latches and meters. The meters
     are the integrals of the `metered` outputs, then of net and of gross heat across the boundary.
@@ -38,7 +44,10 @@ class Integrator:
         span = max(1, math.ceil(duration_s * self._rate))
         if span not in self._compiled:
             steps = math.ceil(span / _LONGEST_STEP)
-            self._compiled[span] = self._fold(steps, stages=math.ceil(span / steps) + 1), steps
+            stages = math.ceil(span / steps) + 1
+            if self._rate > _STIFF_RATE:
+                steps, stages = math.ceil(duration_s / _STIFF_STEP_S) or 1, _IMPLICIT
+            self._compiled[span] = self._fold(steps, stages), steps
         function, steps = self._compiled[span]
         vector[:] = function(vector, commands, outside, duration_s / steps)[0][:, 0]
 
@@ -67,7 +76,8 @@ class Integrator:
             ca.vertcat(model.rates, *metered, ca.sum1(flows), ca.sum1(ca.fabs(flows)))
         )
         start = ca.vertcat(x, vector[self.meters])
-        moved = runge_kutta(lambda z: slope(z[:count], u, d), start, step_s, stages)
+        step = rosenbrock if stages == _IMPLICIT else partial(runge_kutta, stages=stages)
+        moved = step(lambda z: slope(z[:count], u, d), start, step_s)
         following = ca.vertcat(moved[:count], u, latches, moved[count:])
         return ca.Function("step", [vector, wanted, outside, step_s], [following], {"cse": True})
 

@@ -17,8 +17,17 @@ class Timeline:
     series: Mapping[str, Array]
 
     def at(self, time: float) -> dict[str, float]:
+        times = self.times
+        after = min(int(times.searchsorted(time, "right")), times.size - 1)
+        before = max(after - 1, 0)
+        start, end = times.item(before), times.item(after)
+        if not start < time < end:
+            nearest = after if time >= end else before
+            return {name: float(values[nearest]) for name, values in self.series.items()}
+        share = (time - start) / (end - start)
         return {
-            name: float(np.interp(time, self.times, values)) for name, values in self.series.items()
+            name: values.item(before) + share * (values.item(after) - values.item(before))
+            for name, values in self.series.items()
         }
 
     def sample(self, times: Array) -> dict[str, Array]:

@@ -30,7 +30,7 @@ class Lengths(Settings):
 
 
 class Cells(Settings):
-    fine_length: float = Field(default=1.0, ge=0.25)
+    fine_length: float = Field(default=1.0, ge=0.1)
     """m of pipe or receiver in a cell of the simulator"""
     coarse_pipe_length: float = Field(default=20.0, ge=5)
     """m of pipe in a cell of the filter"""

@@ -1,8 +1,11 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
 from plants.discrete import Buffered
+from plants.solar_cooling.parameters import Parameters
 from simulator.mismatch import mismatched
 from simulator.program import PlcProgram
 from tests.plants.solar import RUNNING, constant, simulated, solar_plant
@@ -126,3 +129,11 @@ def test_mismatch_fills_its_band_and_leaves_commands_and_geometry_alone():
     for name in ("max_flow", "collector.length", "lengths.tank_to_user"):
         assert not off[name].any()
     assert mismatched(plant, 0, seed=3).parameters == plant.parameters
+
+
+def test_cells_too_small_for_explicit_steps_still_conserve_energy():
+    finer = Parameters(cells={"fine_length": 0.5})
+    truth = simulated(SUNNY, replace(solar_plant(), parameters=finer))
+    truth.advance(RUNNING | {"hot_tank_valve": 0.3, "cold_tank_valve": 0.5}, 1800)
+    assert truth.true_value("collector_outlet") > 60
+    assert truth.energy_balance_error() < 1e-9
