@@ -26,8 +26,8 @@ class Estimator:
         self.model, self._gate = model, gate
         self.filter = ExtendedKalmanFilter(model, initial_stores)
         self._outputs = Buffered(model.function(model.values))
-        self._output_names = list(model.output_index)
-        self._rows = [model.output_index[sensor.name] for sensor in self.filter.sensors]
+        self._sensor_names = [sensor.name for sensor in self.filter.sensors]
+        self._rows = np.array([model.output_index[s.name] for s in self.filter.sensors], dtype=int)
         count = len(model.commands)
         # One row for each poll: commands, actuator positions, then the model's `d`.
         self._sources = [(c.name, c.name) for c in model.commands]
@@ -64,8 +64,7 @@ class Estimator:
         ekf = self.filter
         (u_held, u_mean, d_mean), (_, u, d) = self._inputs(values, expected)
         d_mean, before = ekf.with_unknowns(d_mean), ekf.x.copy()
-        measured = np.array([values.get(name, math.nan) for name in self._output_names])
-        readings = measured[self._rows]
+        readings = np.array([values.get(name, math.nan) for name in self._sensor_names])
         continuing = self._started and 0 < elapsed_s <= _LONGEST_GAP_S
         if continuing:
             ekf.advance(u_mean, d_mean, elapsed_s, readings)
@@ -85,7 +84,7 @@ class Estimator:
             residual = np.where(correction.used, readings - outputs[self._rows], 0.0)
             self._bias = self._bias.copy()
             self._bias[self._rows] += weight * (residual - self._bias[self._rows])
-        if not np.isfinite(outputs.sum() + ekf.covariance.trace()):
+        if not math.isfinite(outputs.sum() + ekf.covariance.trace()):
             raise FloatingPointError("the filter's estimate is not finite")
         corrected = self._store_means @ correction.change[: before.size]
         counts = zip(ekf.sensors, self._disagreeing.tolist(), strict=True)
@@ -137,6 +136,8 @@ class Estimator:
         return [mean[part] for part in self._parts], [rows[-1, part] for part in self._parts]
 
     def _count_disagreement(self, readings: Array, used: np.ndarray, fitted: Array) -> None:
+        if used.all() and not self._disagreeing.any():
+            return
         # A reading that was believed in the end keeps its count until the filter has met it.
         far = (readings - fitted) ** 2 > self._gate**2 * self.filter.noise_variance(fitted)
         disagrees = np.isfinite(readings) & (~used | (far & (self._disagreeing > 0)))

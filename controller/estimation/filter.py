@@ -75,11 +75,12 @@ class ExtendedKalmanFilter(KalmanFilter):
     def unknown_means(self, duration_s: float) -> dict[str, float]:
         """Over the step just taken, in which each has faded towards its nominal value."""
         means = {}
-        estimates = zip(self.model.unknowns, self.mean[self._count :], self._memory_s, strict=True)
+        values, memories_s = self.mean[self._count :].tolist(), self._memory_s.tolist()
+        estimates = zip(self.model.unknowns, values, memories_s, strict=True)
         for unknown, now, memory_s in estimates:
             faded = min(duration_s / memory_s, _MOST_FADED)
             undone = math.expm1(faded) / faded if faded else 1.0
-            means[unknown.name] = unknown.nominal + undone * float(now - unknown.nominal)
+            means[unknown.name] = unknown.nominal + undone * (now - unknown.nominal)
         return means
 
     def unknown_doubts(self) -> dict[str, float]:
@@ -95,7 +96,7 @@ class ExtendedKalmanFilter(KalmanFilter):
         jacobian = step_jacobian.copy()
         for _ in range(steps - 1):
             self._step(moved[:, 0])
-            jacobian = step_jacobian @ jacobian
+            jacobian = step_jacobian.dot(jacobian)
         return moved[:, 0].copy(), jacobian
 
     def observation(self, mean: Array, u: Array, d: Array) -> tuple[Array, Array]:
@@ -125,7 +126,8 @@ class ExtendedKalmanFilter(KalmanFilter):
         correction = self.correct(
             readings - expected, jacobian, self.noise_variance(expected), gates
         )
-        self.mean[self._count :] = self.mean[self._count :].clip(*self._bounds)
+        unknowns = self.mean[self._count :]
+        np.minimum(np.maximum(unknowns, self._bounds[0]), self._bounds[1], out=unknowns)
         return correction
 
     def _transition_with_bursts(

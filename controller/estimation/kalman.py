@@ -1,9 +1,11 @@
 """The arithmetic of an extended Kalman filter, apart from any model."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg.lapack import dgesv
 
 from plants.model import Array
 
@@ -25,7 +27,9 @@ class KalmanFilter:
     def predict(self, mean: Array, transition: Array, process_variance: Array) -> None:
         """P = F P F' + Q, with the mean that the nonlinear model gave and a diagonal Q."""
         self.mean = mean
-        self.covariance = transition @ self.covariance @ transition.T + np.diag(process_variance)
+        self.covariance = _plus_diagonal(
+            transition.dot(self.covariance).dot(transition.T), process_variance
+        )
 
     def correct(
         self, innovation: Array, sensitivity: Array, noise_variance: Array, gates: Array
@@ -36,24 +40,44 @@ class KalmanFilter:
         the prediction and all the other readings say of it. They are dropped worst first.
         """
         used = np.isfinite(innovation)
-        while used.any():
-            h, v, r = sensitivity[used], innovation[used], noise_variance[used]
-            cross = self.covariance @ h.T
-            precision = np.linalg.inv(h @ cross + np.diag(r))
-            weighted = precision @ v
-            surprise = np.abs(weighted) / (np.sqrt(precision.diagonal()) * gates[used])
+        while count := np.count_nonzero(used):
+            rows = slice(None) if count == used.size else used
+            h, v, r = sensitivity[rows], innovation[rows], noise_variance[rows]
+            cross = self.covariance.dot(h.T)
+            precision = _inverse(_plus_diagonal(h.dot(cross), r))
+            weighted = precision.dot(v)
+            surprise = np.abs(weighted) / (np.sqrt(precision.diagonal()) * gates[rows])
             worst = surprise.argmax()
             if surprise[worst] <= 1:
-                change = self._apply(cross @ precision, h, v, r)
-                return Correction(change, used, float(v @ weighted))
+                change = self._apply(cross.dot(precision), h, v, r)
+                return Correction(change, used, float(v.dot(weighted)))
             used[np.flatnonzero(used)[worst]] = False
         return Correction(np.zeros_like(self.mean), used, 0.0)
 
     def _apply(self, gain: Array, sensitivity: Array, innovation: Array, variance: Array) -> Array:
         # Joseph's form is a sum of positive definite terms, whatever the rounding in the gain.
-        kept = np.eye(self.mean.size) - gain @ sensitivity
-        covariance = kept @ self.covariance @ kept.T + (gain * variance) @ gain.T
+        kept = _plus_diagonal((-gain).dot(sensitivity), 1.0)
+        covariance = kept.dot(self.covariance).dot(kept.T) + (gain * variance).dot(gain.T)
         self.covariance = (covariance + covariance.T) / 2
-        change = gain @ innovation
+        change: Array = gain.dot(innovation)
         self.mean = self.mean + change
         return change
+
+
+def _plus_diagonal(matrix: Array, diagonal: Array | float) -> Array:
+    """In place."""
+    matrix.flat[:: len(matrix) + 1] += diagonal
+    return matrix
+
+
+def _inverse(matrix: Array) -> Array:
+    # At this size, most of the time of numpy's `inv` goes on checking its argument.
+    _, _, inverse, failed = dgesv(matrix, _identity(len(matrix)))
+    if failed:
+        raise np.linalg.LinAlgError("the readings' covariance is singular")
+    return np.asarray(inverse)
+
+
+@cache
+def _identity(size: int) -> Array:
+    return np.eye(size, order="F")

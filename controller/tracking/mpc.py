@@ -85,7 +85,9 @@ class LinearMpc:
         self._lower = -self._upper
         self._upper[count:variables], self._lower[count:variables] = np.inf, 0.0
         self._lower[self._limit_start :] = -np.inf
-        self._duals = np.zeros(self._upper.size)
+        # An input that starts out of bounds returns as fast as its rate allows.
+        self._reach = np.arange(1.0, steps + 1)[:, None]
+        self._solver: daqp.Model | None = None
 
     def solve(self, moment: Moment) -> Array:
         """The best inputs, a row for each step. Raises ArithmeticError if there are none."""
@@ -97,29 +99,32 @@ class LinearMpc:
 
         gradient = self._gradient[:count]
         largest = self._weights.largest_error
-        gradient[:] = self._weighted @ (free - moment.references).clip(-largest, largest).ravel()
+        errors = np.minimum(np.maximum(free - moment.references, -largest), largest)
+        np.dot(self._weighted, errors.ravel(), out=gradient)
         gradient.reshape(steps, inputs)[:] -= self._weights.pull * moment.input_plan
-        # An input that starts out of bounds returns as fast as its rate allows.
-        reach = np.arange(1.0, steps + 1)[:, None]
-        self._upper[:count] = np.maximum(moment.input_high, -reach).ravel()
-        self._lower[:count] = np.minimum(moment.input_low, reach).ravel()
-        self._upper[:inputs] = np.minimum(self._upper[:inputs], 1)
-        self._lower[:inputs] = np.maximum(self._lower[:inputs], -1)
+        upper, lower = (b[:count].reshape(steps, inputs) for b in (self._upper, self._lower))
+        np.maximum(moment.input_high, -self._reach, out=upper)
+        np.minimum(moment.input_low, self._reach, out=lower)
+        np.minimum(upper[0], 1, out=upper[0])
+        np.maximum(lower[0], -1, out=lower[0])
         self._upper[self._limit_start :] = (moment.output_high - free[:, self._limited]).ravel()
+        return self._solution()[:count].reshape(steps, inputs)
 
-        solution, _, status, info = daqp.solve(
-            self._hessian,
-            self._gradient,
-            self._rows,
-            self._upper,
-            self._lower,
-            dual_start=self._duals,
-        )
-        if status < 1 or not np.isfinite(solution).all():
-            self._duals[:] = 0
+    def _solution(self) -> Array:
+        """The solver keeps its factors and its active set from sample to sample."""
+        solver, self._solver = self._solver, None
+        if solver is None:
+            solver = daqp.Model()
+            problem = self._hessian, self._gradient, self._rows, self._upper, self._lower
+            status = solver.setup(*problem)[0]
+        else:
+            status = solver.update(f=self._gradient, bupper=self._upper, blower=self._lower)
+        if status >= 0:
+            solution, _, status, _ = solver.solve()
+        if status < 1 or not math.isfinite(solution.sum()):
             raise ArithmeticError(f"the tracking problem has no solution (status {status})")
-        self._duals = np.array(info["lam"])
-        return np.array(solution[:count]).reshape(steps, inputs)
+        self._solver = solver
+        return np.array(solution)
 
 
 def _predictions(system: Linear, steps: int) -> tuple[Array, Array]:
