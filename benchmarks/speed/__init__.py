@@ -1,0 +1,1 @@
+"""Speed and growth, each as a ratio to a peer that does the same work in the same run."""
