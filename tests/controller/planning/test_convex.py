@@ -6,8 +6,8 @@ from functools import cache
 import numpy as np
 import pytest
 
-from benchmarks.convex_plan import race
 from benchmarks.heat_pump_reference import HOUR_S, TARIFFS, Reference, hourly_tuning
+from benchmarks.speed.convex_plan import race
 from controller.planning.convex import ConvexPlanner
 from controller.planning.plan import PlanningError
 from controller.plantfile import build_plant, load_plant_or_file
