@@ -6,17 +6,35 @@ from collections.abc import Callable, Iterator, Mapping
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks.speed import cycle, filtering, growth, plant_day, polls, tracking
+from benchmarks.speed import (
+    convex_plan,
+    cycle,
+    filtering,
+    growth,
+    horizon,
+    nonlinear_plan,
+    planning,
+    plant_day,
+    polls,
+    simulated_minute,
+    tracking,
+)
 from benchmarks.speed.comparison import HEADING, Comparison, Disagreement, row
 
-_PARTS: Mapping[str, Callable[[], Iterator[Comparison]]] = {
+_PARTS: Mapping[str, Callable[[], Iterator[Comparison | str]]] = {
     "tracking": tracking.compare,
     "filter": filtering.compare,
     "cycle": cycle.compare,
     "plant": plant_day.compare,
     "polls": polls.compare,
     "growth": growth.compare,
+    "minute": simulated_minute.compare,
+    "convex": convex_plan.compare,
+    "nonlinear": nonlinear_plan.compare,
+    "horizon": horizon.measure,
+    "dynamic": planning.measure,
 }
+"""Each yields rows of the table, or sentences for below it."""
 
 
 def main() -> int:
@@ -26,16 +44,18 @@ def main() -> int:
     if unknown := [name for name in parts if name not in _PARTS]:
         parser.error(f"there is no part {unknown[0]!r}; choose from {', '.join(_PARTS)}")
     print(HEADING)
+    sentences = []
     try:
         with threadpool_limits(1):
-            for name in parts:
-                for comparison in _PARTS[name]():
-                    print(row(comparison), flush=True)
-            if "growth" in parts:
-                print(f"\n{growth.filter_law()}")
+            for found in (each for name in parts for each in _PARTS[name]()):
+                if isinstance(found, str):
+                    sentences.append(f"- {found}")
+                else:
+                    print(row(found), flush=True)
     except Disagreement as error:
         print(error, file=sys.stderr)
         return 1
+    print("", *sentences, sep="\n")
     return 0
 
 

@@ -1,18 +1,15 @@
-"""A day's convex plan for the heat pump, against do-mpc on the same linear program.
+"""A day's convex plan for the heat pump, against do-mpc on the same linear program."""
 
-python -m benchmarks.speed.convex_plan
-"""
-
-import time
-import warnings
-from dataclasses import dataclass
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
 from scipy.linalg import expm
-from threadpoolctl import threadpool_limits
 
 from benchmarks.heat_pump_reference import HOUR_S, TARIFFS, Reference, hourly_tuning
+from benchmarks.speed.comparison import Comparison, agreed, timed
+from benchmarks.speed.do_mpc_import import do_mpc
 from controller.planning.convex import ConvexPlanner
 from controller.planning.trajectory import Setting, TrajectoryProblem
 from plants.limits import Limit
@@ -29,10 +26,6 @@ class Peer:
     """
 
     def __init__(self, problem: TrajectoryProblem, limits: tuple[Limit, ...]) -> None:
-        # do-mpc warns of extras that are not needed here, and makes CasADi warn about numpy.
-        warnings.filterwarnings("ignore", module="casadi|do_mpc")
-        import do_mpc
-
         ours, count = problem.model, len(limits)
         model = do_mpc.model.Model("discrete")
         x = model.set_variable("_x", "x", ours.x.shape)
@@ -88,12 +81,11 @@ class Peer:
         return float(mpc.S.get_function("nlp_f")(mpc.opt_x_num, mpc.opt_p_num))
 
 
-@dataclass(frozen=True)
-class Race:
-    """Median seconds of CPU. Ours is the whole plan, and theirs only the solver's step."""
+class Race(NamedTuple):
+    """Seconds. Ours is the whole plan, and theirs only the solver's step."""
 
-    ours: float
-    theirs: float
+    ours: list[float]
+    theirs: list[float]
     worst_gap: float
     """EUR between the optima."""
 
@@ -102,33 +94,21 @@ def race(hours: range) -> Race:
     reference = Reference(TARIFFS["strong"], solar=True)
     planner = ConvexPlanner(reference.plant, hourly_tuning(hours=24), preview=False)
     checker = ConvexPlanner(reference.plant, hourly_tuning(hours=24))
-    peer, x, rows = Peer(planner.problem, reference.limits), np.array([55.0, 50.0, 20.5]), []
+    peer, x = Peer(planner.problem, reference.limits), np.array([55.0, 50.0, 20.5])
+    ours, theirs, gaps = list[float](), list[float](), []
     for hour in hours:
         request = reference.request(hour * HOUR_S, x)
         setting = planner.problem.setting(request)
         peer.load(setting)
-        began = time.process_time()
-        planner.plan(request)
-        between = time.process_time()
-        peer.solve(setting)
-        ended, found = time.process_time(), checker.solve(setting)
-        rows.append((between - began, ended - between, abs(found.cost - peer.cost())))
+        timed(planner.plan, [request], ours)
+        timed(peer.solve, [setting], theirs)
+        found = checker.solve(setting)
+        gaps.append(abs(found.cost - peer.cost()))
         x = found.x[1]
-    ours, theirs, gaps = np.array(rows).T
-    return Race(float(np.median(ours)), float(np.median(theirs)), float(gaps.max()))
+    return Race(ours, theirs, np.max(gaps))
 
 
-def run() -> None:
-    result = race(range(48, 248))
-    if not result.worst_gap < _AGREEMENT:
-        raise SystemExit(f"The optima differ by {result.worst_gap:.4f} EUR, so no times are given.")
-    print(
-        f"Convex plan, 24 steps: {1e3 * result.ours:.1f} ms; do-mpc {1e3 * result.theirs:.1f} ms; "
-        f"{result.theirs / result.ours:.1f} times faster. "
-        f"The optima agree within {result.worst_gap:.1e} EUR."
-    )
-
-
-if __name__ == "__main__":
-    with threadpool_limits(1):
-        run()
+def compare() -> Iterator[Comparison]:
+    ours, theirs, worst_gap = race(range(48, 248))
+    agreement = agreed("optima", worst_gap, _AGREEMENT, " EUR")
+    yield Comparison("Convex plan, heat pump", "do-mpc", ours, theirs, agreement)

@@ -8,8 +8,8 @@ import casadi as ca
 import numpy as np
 from filterpy.kalman import ExtendedKalmanFilter as FilterpyEkf
 
+from benchmarks.speed.do_mpc_import import do_mpc
 from benchmarks.speed.summer_day import SAMPLE_S, FilterStep
-from benchmarks.speed.tracking_peers import import_do_mpc
 from controller.estimation.filter import ExtendedKalmanFilter
 from plants.discrete import fastest_rate, runge_kutta
 from plants.model import Array
@@ -95,7 +95,6 @@ class DoMpcFilter:
     """do-mpc's extended Kalman filter, which is far quicker than its moving horizon estimator."""
 
     def __init__(self, ours: ExtendedKalmanFilter) -> None:
-        do_mpc = import_do_mpc()
         move, sense = _equations(ours)
         model = do_mpc.model.Model("discrete")
         mean = model.set_variable("_x", "mean", ours.mean.size)

@@ -40,15 +40,16 @@ class Cost(NamedTuple):
     """Something that both sizes must find."""
 
 
-def compare() -> Iterator[Comparison]:
+def compare() -> Iterator[Comparison | str]:
     for protocol, (name, _) in PROTOCOLS.items():
         work = partial(_tags, protocol)
         yield from _tenfold(f"2000 tags, {name}", "200 tags", work, 200, 2000, "values", 1e-9)
     yield from _tenfold("2420 cells", "242 cells", _cells, 1.0, 0.1, "cold tank means", 0.01)
     yield from _tenfold("20 days under `mpc`", "2 days", _days, 2, 20, "first days' costs", 1e-6)
+    yield _filter_law()
 
 
-def filter_law() -> str:
+def _filter_law() -> str:
     """A step multiplies dense Jacobians, n³, once for each substep, and those grow with n too."""
     sizes, medians = [], []
     for pipe_length, receiver_cells in _FILTER_CELLS:

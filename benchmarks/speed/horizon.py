@@ -1,16 +1,14 @@
-"""The nonlinear planner's time against its horizon: `python -m benchmarks.speed.horizon`.
+"""The nonlinear planner's time against its horizon.
 
-Seasonal storage in February, in hourly steps. A first plan starts from a flat guess; a replan
-starts from the plan of an hour before, as in service.
+Seasonal storage in February, in hourly steps. Each plan starts from that of an hour before.
 """
 
 import statistics
 import time
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from controller.forecasting.outlook import Outlook
 from controller.planning.nonlinear import NonlinearPlanner
@@ -26,13 +24,6 @@ _HOUR_S = 3600.0
 _REPLANS = 8
 
 
-class Timing(NamedTuple):
-    """Seconds of CPU."""
-
-    first: float
-    replan: float
-
-
 def _requests(loop: ClosedLoop) -> list[PlanRequest]:
     """The controller's own, an hour apart, with an outlook that covers the longest horizon."""
     scenario = loop.scenario
@@ -46,7 +37,7 @@ def _requests(loop: ClosedLoop) -> list[PlanRequest]:
     return list(found.values())
 
 
-def _timed(loop: ClosedLoop, requests: list[PlanRequest], hours: int) -> Timing:
+def _timed(loop: ClosedLoop, requests: list[PlanRequest], hours: int) -> float:
     even = {"horizon_s": hours * _HOUR_S, "near_s": 0, "far_step_s": _HOUR_S}
     tuning = loop.scenario.file.tuning.model_copy(update=even)
     planner, seconds = NonlinearPlanner(loop.state.plant, tuning, preview=False), []
@@ -54,23 +45,17 @@ def _timed(loop: ClosedLoop, requests: list[PlanRequest], hours: int) -> Timing:
         began = time.process_time()
         planner.plan(request)
         seconds.append(time.process_time() - began)
-    return Timing(seconds[0], statistics.mean(seconds[1:]))
+    return statistics.mean(seconds[1:])
 
 
-def run() -> None:
+def measure() -> Iterator[str]:
     weather, file = bundled_weather(), load_plant_or_file("seasonal-storage")
     scenario = Scenario(file, weather, weather.start_of("02-15"), 1, forecast="perfect")
     loop = ClosedLoop(scenario)
     requests = _requests(loop)
     timings = [_timed(loop, requests, hours) for hours in HORIZONS_H]
-    print("| Horizon | First plan, with compiling | Replan | Against 24 h |\n|---|---|---|---|")
-    for hours, (first, replan) in zip(HORIZONS_H, timings, strict=True):
-        ratio = replan / timings[0].replan
-        print(f"| {hours} h | {first:.2f} s | {1e3 * replan:,.0f} ms | {ratio:.1f} |")
-    power = np.polyfit(np.log(HORIZONS_H), np.log([t.replan for t in timings]), 1)[0]
-    print(f"A replan's time grows as the horizon to the power {power:.2f}.")
-
-
-if __name__ == "__main__":
-    with threadpool_limits(1):
-        run()
+    power = np.polyfit(np.log(HORIZONS_H), np.log(timings), 1)[0]
+    each = ", ".join(
+        f"{1e3 * s:.0f} ms for {h} h" for h, s in zip(HORIZONS_H, timings, strict=True)
+    )
+    yield f"A nonlinear replan takes {each}: it grows as the horizon's power {power:.1f}."

@@ -1,19 +1,16 @@
-"""A day's nonlinear plan against do-mpc, on the same model, collocation, limits and cost.
-
-python -m benchmarks.speed.nonlinear_plan
-"""
+"""A day's nonlinear plan against do-mpc, on the same model, collocation, limits and cost."""
 
 import time
-import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 
 import casadi as ca
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from benchmarks.heat_pump_reference import HOUR_S, TARIFFS, Reference, hourly_tuning
 from benchmarks.hot_water_scenario import reference_scenario
+from benchmarks.speed.comparison import Comparison, agreed
+from benchmarks.speed.do_mpc_import import do_mpc
 from controller.planning.nonlinear import NonlinearPlanner
 from controller.planning.nonlinear.program import Program
 from controller.planning.plan import Plan, PlanRequest
@@ -33,10 +30,6 @@ class Peer:
     """IPOPT through do-mpc, warm-started from its last answer, with commands scaled to one."""
 
     def __init__(self, problem: TrajectoryProblem, limits: tuple[Limit, ...], start: Array) -> None:
-        # do-mpc warns of extras that are not needed here, and makes CasADi warn about numpy.
-        warnings.filterwarnings("ignore", module="casadi|do_mpc")
-        import do_mpc
-
         ours, count = problem.model, len(limits)
         self._span = np.array([command.high for command in ours.commands])
         self._units = np.array([ours.signals[limit.signal].unit.si for limit in limits])
@@ -91,7 +84,7 @@ class Peer:
         return np.clip(shares * self._span, setting.low, setting.high)
 
 
-def race(name: str, plant: Plant, tuning: Tuning, requests: list[PlanRequest]) -> str:
+def _race(name: str, plant: Plant, tuning: Tuning, requests: list[PlanRequest]) -> Comparison:
     """Both answers are priced alike, by running the commands through our collocation."""
     planner = NonlinearPlanner(plant, tuning, preview=False)
     problem, limits = planner.problem, requests[0].limits
@@ -104,19 +97,17 @@ def race(name: str, plant: Plant, tuning: Tuning, requests: list[PlanRequest]) -
         setting = problem.setting(request)
         setting.aims[-1] = np.inf  # do-mpc has no conditions on the last state
         peer.load(setting)
-        began = time.process_time()
+        began = time.perf_counter()
         last = setting, planner.solve(setting, last)
-        between = time.process_time()
+        between = time.perf_counter()
         theirs = peer.solve(setting)
-        ended = time.process_time()
+        ended = time.perf_counter()
         rows.append((between - began, ended - between, last[1].cost, judge.cost(setting, theirs)))
     ours_s, theirs_s, ours, theirs = np.array(rows[1:]).T
     gaps = (ours - theirs) / np.abs(theirs).mean()
-    return (
-        f"Nonlinear plan, {name}, {problem.steps} steps: {1e3 * np.median(ours_s):.1f} ms; do-mpc "
-        f"{1e3 * np.median(theirs_s):.1f} ms; {np.median(theirs_s) / np.median(ours_s):.1f} times "
-        f"faster. Our cost less theirs: median {np.median(gaps):+.3%}, at worst {gaps.max():+.2%}."
-    )
+    agreed("costs", abs(np.median(gaps)), 0.01)
+    agreement = f"our cost {np.median(gaps):+.2%}, at worst {gaps.max():+.2%}".replace("%", " %")
+    return Comparison(f"Nonlinear plan, {name}", "do-mpc", ours_s, theirs_s, agreement)
 
 
 def _heat_pump() -> tuple[Plant, Tuning, list[PlanRequest]]:
@@ -143,17 +134,7 @@ def _hot_water() -> tuple[Plant, Tuning, list[PlanRequest]]:
     return loop.state.plant, loop.scenario.file.tuning.model_copy(update=even), requests[:6]
 
 
-def races() -> Iterator[str]:
+def compare() -> Iterator[Comparison]:
     for name, (plant, tuning, requests) in ("heat pump", _heat_pump()), ("hot water", _hot_water()):
-        yield race(name, plant, tuning, requests)
-        yield race(f"{name}, searched longer", plant, tuning.model_copy(update=_LONGER), requests)
-
-
-def run() -> None:
-    for line in races():
-        print(line, flush=True)
-
-
-if __name__ == "__main__":
-    with threadpool_limits(1):
-        run()
+        yield _race(name, plant, tuning, requests)
+        yield _race(f"{name}, searched longer", plant, tuning.model_copy(update=_LONGER), requests)

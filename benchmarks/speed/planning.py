@@ -1,6 +1,7 @@
 """What a plan costs beside its replanning period, and how that grows with the horizon."""
 
 import time
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from plant_io.feeds.weather import bundled_weather
 _HOURS = (3, 9, 13)
 
 
-def run() -> None:
+def measure() -> Iterator[str]:
     weather, file = bundled_weather(), load_plant_or_file("solar-cooling")
     # The longer horizon makes the forecaster look far enough ahead for both.
     far = file.model_copy(
@@ -39,12 +40,12 @@ def run() -> None:
         ("hybrid", file.tuning.plan_step_s),
     ):
         cold, warm = day[planner]
-        print(
-            f"A {planner} plan: {cold:.3f} s cold, {warm:.3f} s warm; {cold / period_s:.3%} and "
-            f"{warm / period_s:.3%} of its {period_s:.0f} s period (target under 5%)"
+        yield (
+            f"A {planner} plan takes {cold:.2f} s at first and {warm:.2f} s later, "
+            f"in a period of {period_s:.0f} s."
         )
     cold, warm = np.divide(seconds("dynamic", 2 * DAY_S), day["dynamic"])
-    print(f"Dynamic, 48 h over 24 h: {cold:.2f} times cold, {warm:.2f} warm (target at most 3)")
+    yield f"A dynamic plan of 48 h takes {cold:.1f} and {warm:.1f} times as long as one of 24 h."
 
 
 def _requests(loop: ClosedLoop) -> list[PlanRequest]:
@@ -61,7 +62,3 @@ def _timed(planner: Planner, request: PlanRequest) -> float:
     began = time.process_time()
     planner.plan(request)
     return time.process_time() - began
-
-
-if __name__ == "__main__":
-    run()

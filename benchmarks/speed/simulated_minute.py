@@ -1,28 +1,26 @@
 """What a whole simulated minute costs: plant, filter, MPC and its share of planning."""
 
 import time
+from collections.abc import Iterator
+from dataclasses import replace
 
+from benchmarks.speed.comparison import Comparison
+from benchmarks.speed.summer_day import july
 from benchmarks.speed.yardstick import do_mpc_step_seconds
-from controller.plantfile import load_plant_or_file
 from controller.studies.closed_loop import ClosedLoop
-from controller.studies.scenario import Scenario
-from plant_io.feeds.weather import bundled_weather
+
+_DAYS = 7
 
 
-def run(days: int = 7) -> None:
+def compare() -> Iterator[Comparison]:
     """The peer is timed before and after each run, as a shared machine's speed drifts."""
-    weather, file = bundled_weather(), load_plant_or_file("solar-cooling")
+    week = july(_DAYS)
     for planner in ("steady", "dynamic"):
-        tuned = file.model_copy(
-            update={"tuning": file.tuning.model_copy(update={"planner": planner})}
-        )
-        loop = ClosedLoop(Scenario(tuned, weather, weather.start_of("07-08"), days, mismatch=0.15))
-        before = do_mpc_step_seconds()
-        began = time.process_time()
+        tuning = week.file.tuning.model_copy(update={"planner": planner})
+        loop = ClosedLoop(replace(week, file=week.file.model_copy(update={"tuning": tuning})))
+        steps, began = do_mpc_step_seconds(), time.perf_counter()
         loop.run()
-        minute = (time.process_time() - began) / (days * 1440)
-        peer = (before + do_mpc_step_seconds()) / 2
-        print(
-            f"Simulated minute, {planner} planner: {minute * 1e3:.2f} ms; "
-            f"do-mpc step: {peer * 1e3:.1f} ms; ratio {minute / peer:.3f} (target under 0.2)"
-        )
+        minute = (time.perf_counter() - began) / (_DAYS * 1440)
+        steps += do_mpc_step_seconds()
+        work = f"Mean simulated minute, `{planner}`"
+        yield Comparison(work, "a do-mpc step", [minute], steps, "a yardstick only", at_most=0.2)

@@ -1,26 +1,15 @@
 """The tracking problem as users of do-mpc and of cvxpy would state it."""
 
-import warnings
 from dataclasses import dataclass
-from types import ModuleType
 
 import casadi as ca
 import cvxpy as cp
 import numpy as np
 
+from benchmarks.speed.do_mpc_import import do_mpc
 from benchmarks.speed.summer_day import Design
 from controller.tracking.mpc import Moment
 from plants.model import Array
-
-
-def import_do_mpc() -> ModuleType:
-    # do-mpc warns of extras that are not needed here, and makes CasADi warn about numpy.
-    warnings.filterwarnings("ignore", module="casadi|do_mpc")
-    warnings.filterwarnings("ignore", category=SyntaxWarning)
-    import do_mpc
-
-    module: ModuleType = do_mpc
-    return module
 
 
 @dataclass(frozen=True)
@@ -99,7 +88,6 @@ class DoMpc:
     """IPOPT is silent, warm-started and told that the problem is quadratic; nothing is stored."""
 
     def __init__(self, design: Design) -> None:
-        do_mpc = import_do_mpc()
         system, weights, inputs = design.system, design.weights, design.inputs
         size, outputs, limited = len(system.a), len(system.c), design.limited
         model = do_mpc.model.Model("discrete")

@@ -1,18 +1,15 @@
 """The yardstick: one do-mpc step on a linear problem of 10 states, 2 inputs and 30 steps."""
 
 import time
-import warnings
 
 import casadi as ca
 import numpy as np
 
+from benchmarks.speed.do_mpc_import import do_mpc
 
-def do_mpc_step_seconds(repeats: int = 100) -> float:
-    """Median CPU time of a warm-started step, with do-mpc's solver output switched off."""
-    # do-mpc warns of extras that are not needed here, and makes CasADi warn about numpy.
-    warnings.filterwarnings("ignore", module="casadi|do_mpc")
-    import do_mpc
 
+def do_mpc_step_seconds(repeats: int = 100) -> list[float]:
+    """Of each warm-started step, with do-mpc's solver output switched off."""
     rng = np.random.default_rng(0)
     a, b = rng.normal(size=(10, 10)), rng.normal(size=(10, 2))
     a *= 0.95 / np.abs(np.linalg.eigvals(a)).max()
@@ -33,8 +30,8 @@ def do_mpc_step_seconds(repeats: int = 100) -> float:
 
     seconds = []
     for _ in range(repeats):
-        began = time.process_time()
+        began = time.perf_counter()
         move = mpc.make_step(state)
-        seconds.append(time.process_time() - began)
+        seconds.append(time.perf_counter() - began)
         state = a @ state + b @ move + rng.normal(size=(10, 1))
-    return float(np.median(seconds))
+    return seconds
