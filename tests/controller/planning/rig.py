@@ -7,9 +7,9 @@ import numpy as np
 
 from controller.estimation.estimate import Estimate
 from controller.forecasting.outlook import Outlook
+from controller.planning.choices.stores import StoreModel
 from controller.planning.plan import PlanRequest
 from controller.planning.planners import make_planner
-from controller.planning.stores import StoreModel
 from controller.tuning import Tuning
 from plants import units
 from plants.builder import ModelBuilder

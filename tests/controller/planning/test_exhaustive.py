@@ -9,7 +9,7 @@ import pytest
 
 from controller.planning.horizon import Horizon
 from controller.planning.hybrid import HybridPlanner
-from controller.planning.milp import solve
+from controller.planning.hybrid.milp import solve
 from controller.planning.plan import Switch
 from controller.tuning import Tuning
 from plants.interlocks import Dwell

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from controller.planning.course import Course, Leg
+from controller.planning.choices.course import Course, Leg
+from controller.planning.choices.writer import PlanWriter
 from controller.planning.horizon import Horizon
-from controller.planning.writer import PlanWriter
 from controller.studies.closed_loop import ClosedLoop
 from controller.studies.scenario import Scenario
 from plant_io.feeds.weather import bundled_weather

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from controller.planning.choices.stores import StoreModel
 from controller.planning.horizon import Horizon
-from controller.planning.modes import contenders
-from controller.planning.stores import StoreModel
+from controller.planning.hybrid.modes import contenders
 from plants.family import Store
 from plants.model import Array
 

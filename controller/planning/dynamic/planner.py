@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.planning.course import Course, Leg, allowed_now, present_switch
-from controller.planning.grid import Grid
+from controller.planning.choices.course import Course, Leg, allowed_now, present_switch
+from controller.planning.choices.grid import Grid
+from controller.planning.choices.stores import StoreModel
+from controller.planning.choices.writer import PlanWriter
+from controller.planning.dynamic.transitions import Transitions
+from controller.planning.dynamic.values import ValueFunction
 from controller.planning.horizon import Horizon
 from controller.planning.plan import Plan, PlanningError, PlanRequest, Switch
-from controller.planning.stores import StoreModel
-from controller.planning.tables import Transitions
-from controller.planning.values import ValueFunction
-from controller.planning.writer import PlanWriter
 from controller.tuning import Tuning
 from plants.model import Array
 from plants.plant import Plant

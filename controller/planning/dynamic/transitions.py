@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.planning.grid import Cells, Grid
+from controller.planning.choices.grid import Cells, Grid
+from controller.planning.choices.stores import StoreModel
 from controller.planning.horizon import Horizon
-from controller.planning.stores import StoreModel
 from plants.model import Array
 
 _MEMORY_BYTES = 60e6

@@ -9,7 +9,7 @@ import highspy
 import numpy as np
 from scipy.sparse import csr_array
 
-from controller.planning.convex_terms import Values
+from controller.planning.convex.terms import Values
 from controller.planning.plan import PlanningError
 from plants.model import Array
 

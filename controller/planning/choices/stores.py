@@ -10,8 +10,8 @@ import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 
+from controller.planning.choices.vectorised import Vectorised
 from controller.planning.plan import PlanningError
-from controller.planning.vectorised import Vectorised
 from plants.discrete import Buffered, fastest_rate
 from plants.expressions import Expr
 from plants.family import Option, Season, Store

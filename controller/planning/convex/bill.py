@@ -4,7 +4,7 @@ import casadi as ca
 import cvxpy as cp
 import numpy as np
 
-from controller.planning.convex_terms import Linearised, Point, Term, Values
+from controller.planning.convex.terms import Linearised, Point, Term, Values
 from plants.model import Array, ConvexPower, Model
 from plants.units import KILOWATT
 

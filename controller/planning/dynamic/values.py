@@ -5,10 +5,10 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.planning.grid import Grid
+from controller.planning.choices.grid import Grid
+from controller.planning.choices.stores import StoreModel
+from controller.planning.dynamic.transitions import Transition, Transitions
 from controller.planning.horizon import Horizon
-from controller.planning.stores import StoreModel
-from controller.planning.tables import Transition, Transitions
 from plants.model import Array
 from plants.units import JOULES_PER_KWH
 

@@ -6,10 +6,10 @@ from collections.abc import Callable, Sequence
 import casadi as ca
 import numpy as np
 
-from controller.planning.course import Course
-from controller.planning.explanation import explain
+from controller.planning.choices.course import Course
+from controller.planning.choices.explanation import explain
+from controller.planning.choices.stores import StoreModel
 from controller.planning.plan import Plan, PlanRequest, Step
-from controller.planning.stores import StoreModel
 from controller.tuning import Tuning
 from plants.discrete import Buffered, fastest_rate, runge_kutta
 from plants.limits import Limit

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from controller.planning.choices.stores import StoreModel
 from controller.planning.horizon import Horizon
 from controller.planning.plan import PlanRequest, Switch
-from controller.planning.stores import StoreModel
 from controller.tuning import Tuning
 from plants.model import Array
 

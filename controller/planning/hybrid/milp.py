@@ -9,11 +9,11 @@ import cvxpy as cp
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.planning.blocks import Block
+from controller.planning.choices.stores import StoreModel
 from controller.planning.horizon import Horizon
-from controller.planning.modes import Modes
+from controller.planning.hybrid.blocks import Block
+from controller.planning.hybrid.modes import Modes
 from controller.planning.plan import PlanningError, Switch
-from controller.planning.stores import StoreModel
 from plants.model import Array
 from plants.units import JOULES_PER_KWH
 

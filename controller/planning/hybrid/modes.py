@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.planning.grid import Grid
+from controller.planning.choices.grid import Grid
+from controller.planning.choices.stores import StoreModel
 from controller.planning.horizon import Horizon
-from controller.planning.stores import StoreModel
 from plants.model import Array
 from plants.units import JOULES_PER_KWH
 

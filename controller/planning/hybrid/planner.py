@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from controller.planning.blocks import make_blocks
-from controller.planning.course import Course, Leg, allowed_now, present_switch
+from controller.planning.choices.course import Course, Leg, allowed_now, present_switch
+from controller.planning.choices.stores import StoreModel
+from controller.planning.choices.writer import PlanWriter
 from controller.planning.horizon import Horizon
-from controller.planning.milp import Solution, System, solve
-from controller.planning.modes import fit_modes
+from controller.planning.hybrid.blocks import make_blocks
+from controller.planning.hybrid.milp import Solution, System, solve
+from controller.planning.hybrid.modes import fit_modes
 from controller.planning.plan import Plan, PlanningError, PlanRequest, Switch
-from controller.planning.stores import StoreModel
-from controller.planning.writer import PlanWriter
 from controller.tuning import Tuning
 from plants.model import Array
 from plants.plant import Plant

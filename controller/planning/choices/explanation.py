@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from controller.planning.course import Course
+from controller.planning.choices.course import Course
+from controller.planning.choices.stores import StoreModel
 from controller.planning.phrases import clock, limits_in_words, purchases_in_words, worth_in_words
 from controller.planning.plan import PlanRequest, Step
-from controller.planning.stores import StoreModel
 from plants.model import Array
 
 

@@ -1,6 +1,6 @@
 """Plans continuous commands with a linear or a quadratic program (Saraf 2015, section 3-3)."""
 
-from controller.planning.convex_program import ConvexProgram
+from controller.planning.convex.program import ConvexProgram
 from controller.planning.plan import Plan, PlanRequest
 from controller.planning.trajectory import Setting, Trajectory, TrajectoryProblem, write_plan
 from controller.tuning import Tuning

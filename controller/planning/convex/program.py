@@ -3,9 +3,9 @@
 import cvxpy as cp
 import numpy as np
 
-from controller.planning.convex_bill import Bill
-from controller.planning.convex_solvers import LinearSolver, QuadraticSolver
-from controller.planning.convex_terms import (
+from controller.planning.convex.bill import Bill
+from controller.planning.convex.solvers import LinearSolver, QuadraticSolver
+from controller.planning.convex.terms import (
     Affine,
     Linearised,
     Point,
