@@ -16,7 +16,7 @@ from controller.calibration.influences import completed
 from controller.calibration.parameters import chosen
 from controller.calibration.samples import Record
 from controller.calibration.whole_plant import calibrate, comparable
-from controller.cli._scenario import ScenarioOptions
+from controller.cli.scenario import ScenarioOptions
 from controller.plantfile import PlantFile, build_plant, load_plant_or_file
 from controller.studies.closed_loop import ClosedLoop
 from plants.plant import Plant

@@ -21,11 +21,11 @@ from benchmarks._readers import read_status
 from benchmarks.faults.bench import SUNNY_MORNING, scenario_at
 from benchmarks.faults.host import service_for
 from controller.api import create_app, serve
-from controller.cli._soft_plc import SoftPlcProcess
 from controller.planning.plan import Plan, PlanRequest
 from controller.safety.orders import Mode
 from controller.service.hosting import Failure
 from controller.service.process import PlannerProcess
+from controller.studies.plc_process import SoftPlcProcess
 from controller.studies.scenario import Scenario
 from plant_io.clock import Clock, Instant, ManualClock
 from simulator.soft_plc import SoftPlc

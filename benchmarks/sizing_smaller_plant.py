@@ -9,7 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from benchmarks.seasonal_scenarios import characteristic_day
-from controller.cli._sizing import carry_out, publish
+from controller.cli.size.steps import carry_out, publish
 from controller.forecasting.settings import Tariff
 from controller.plantfile import build_plant
 from controller.studies.sizing.designs import axes_of

@@ -18,10 +18,10 @@ import httpx
 
 from benchmarks.faults.host import Controller
 from controller.alarms.alarm import Alarm
-from controller.cli._soft_plc import SoftPlcProcess
 from controller.plantfile import PlantFile, build_plant, parse, template
 from controller.safety.orders import Mode
 from controller.service.status import PlanStatus, Status
+from controller.studies.plc_process import SoftPlcProcess
 from controller.studies.scenario import Scenario
 from plant_io.feeds.weather import Weather, bundled_weather
 from simulator.proxy import Proxy

@@ -1,4 +1,7 @@
-"""The `heathelm` command. Each command imports its libraries only when it runs."""
+"""The `heathelm` command. Each command imports its libraries only when it runs.
+
+A command is the module or package of its name. The other modules here serve several commands.
+"""
 
 import os
 import sys

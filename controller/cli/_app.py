@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from controller.cli._output import Failure, tell
+from controller.cli._output import tell
 from controller.cli.backup import backup
 from controller.cli.calibrate import calibrate
 from controller.cli.check import check
@@ -26,7 +26,7 @@ from controller.cli.size import size
 from controller.cli.tags import tags
 from controller.cli.token import token
 from controller.cli.tune import tune
-from plant_io.errors import InputError
+from plant_io.errors import Failure, InputError
 
 _COMMANDS = (
     *(demo, init, check, inspect, plc, plc_code, run, backup, sil),

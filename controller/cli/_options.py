@@ -1,5 +1,6 @@
 """Arguments and options that several commands share."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -131,4 +132,21 @@ Mismatch = Annotated[
     float,
     Option(metavar="SHARE", help="How far the true parameters may differ from the controller's."),
 ]
+Jobs = Annotated[
+    int | None, Option(min=1, metavar="N", help="Runs at a time. Default: one for each core.")
+]
 Seed = Annotated[int, Option(metavar="N", help="Of the sensor noise and the mismatch.")]
+Data = Annotated[
+    Path | None,
+    Option(metavar="DIR", help="The data folder. Default: plant-data beside plant.toml."),
+]
+
+
+def data_folder(file: Path) -> Path:
+    """Named after the plant file, so that two plants in one folder share nothing."""
+    return file.parent / f"{file.stem}-data"
+
+
+def listed(given: Sequence[str] | None) -> list[str]:
+    """The values of an option that may be repeated or hold commas."""
+    return [item.strip() for text in given or () for item in text.split(",")]

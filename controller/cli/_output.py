@@ -1,10 +1,12 @@
 """What the commands print and write."""
 
 import io
+import json
 import os
 import sys
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stderr
+from itertools import combinations
 from pathlib import Path
 from typing import TextIO
 
@@ -12,10 +14,6 @@ from rich.console import Console
 from rich.progress import Progress
 
 from plant_io.errors import InputError
-
-
-class Failure(Exception):
-    """The input was right but the command could not do its job: one line, and exit status 1."""
 
 
 def printable(text: str) -> str:
@@ -39,6 +37,14 @@ def say_columns(rows: Sequence[Sequence[str]], right: Collection[int] = ()) -> N
 def tell(text: str) -> None:
     """A line on standard error."""
     print(printable(text), file=sys.stderr, flush=True)
+
+
+def warn(text: str) -> None:
+    tell(f"warning: {text}")
+
+
+def say_json(document: object) -> None:
+    print(json.dumps(document, indent=2, allow_nan=False))
 
 
 @contextmanager
@@ -80,6 +86,21 @@ def require_writable(path: Path, *inputs: str | Path | None) -> None:
         path.open("a").close()
         if not existed:
             path.unlink()
+
+
+def require_outputs(by_option: Mapping[str, Path | None], *inputs: str | Path | None) -> None:
+    """As `require_writable`, and no two of them may be the same file."""
+    given = {option: path for option, path in by_option.items() if path}
+    for path in given.values():
+        require_writable(path, *inputs)
+    for (one, path), (other, same) in combinations(given.items(), 2):
+        if path.resolve() == same.resolve():
+            raise InputError(f"{one} and {other} both name {path}. Give each a file of its own.")
+
+
+def write_page(path: Path, html: str) -> None:
+    with writing(path) as stream:  # a file name in it need not be valid Unicode
+        stream.write(html.encode(errors="replace").decode())
 
 
 @contextmanager

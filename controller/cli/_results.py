@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 
 from rich.table import Table
 
-from controller.cli._output import console, say, tell, writing
+from controller.cli._output import console, say, warn, write_page, writing
 from controller.studies.report import html_report
 from controller.studies.scenario import Scenario
 from controller.studies.score import Result
@@ -52,10 +52,7 @@ def show_comparison(scenario: Scenario, results: Mapping[str, Result]) -> None:
 
 
 def write_report(path: Path, scenario: Scenario, results: Mapping[str, Result]) -> None:
-    page = html_report(scenario, results)
-    # A file name need not be valid Unicode.
-    with writing(path) as stream:
-        stream.write(page.encode(errors="replace").decode())
+    write_page(path, html_report(scenario, results))
 
 
 def show_tuned(scenario: Scenario, tuned: Tuned) -> None:
@@ -67,7 +64,7 @@ def show_tuned(scenario: Scenario, tuned: Tuned) -> None:
         f"and {result.comfort_violation_kh:.2f} against {baseline.comfort_violation_kh:.2f} K·h."
     )
     if result.objective >= baseline.objective:
-        tell("warning: No settings beat the file's own rules in comfort and cost. Try other days.")
+        warn("No settings beat the file's own rules in comfort and cost. Try other days.")
     say(f"[tuned.{tuned.season}]")
     for name, value in tuned.settings.items():
         say(f"{name} = {value!r}")

@@ -1,12 +1,12 @@
 """What the commands that run until they are stopped have in common."""
 
+import json
 import logging
 import signal
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import datetime
+from datetime import UTC, datetime
 
-from controller.cli._json_log import json_lines
 from controller.cli._output import tell
 
 
@@ -29,7 +29,7 @@ def logged(level: int, log_format: str = "text") -> Iterator[None]:
     """Show the controller's log on standard error."""
     log = logging.getLogger("controller")
     # In JSON, the libraries' warnings must not come out as plain lines between ours.
-    top, handler = (logging.root, json_lines()) if log_format == "json" else (log, _Lines())
+    top, handler = (logging.root, _json_lines()) if log_format == "json" else (log, _Lines())
     before = log.level
     log.setLevel(level)
     top.addHandler(handler)
@@ -50,3 +50,24 @@ class _Lines(logging.Handler):
                 tell(line)
         except OSError:  # a closed pipe must not stop the control cycle
             self.handleError(record)
+
+
+def _json_lines() -> logging.Handler:
+    handler = logging.StreamHandler()
+    handler.setFormatter(_JsonFormatter())
+    return handler
+
+
+class _JsonFormatter(logging.Formatter):
+    """The output is ASCII on one line, so no text in a message can pose as another record."""
+
+    def format(self, record: logging.LogRecord) -> str:
+        entry = {
+            "time": datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds"),
+            "level": record.levelname.lower(),
+            "logger": record.name,
+            "message": record.getMessage(),
+        }
+        if record.exc_info:
+            entry["exception"] = self.formatException(record.exc_info)
+        return json.dumps(entry)

@@ -1,13 +1,13 @@
 """`heathelm compare`."""
 
-import json
 from typing import Annotated
 
 from typer import Option
 
 from controller.cli import _options
-from controller.cli._output import Failure, progress_bar, require_writable
+from controller.cli._output import progress_bar, require_writable, say_json
 from controller.cli._run_options import RunOptions, with_run_options
+from plant_io.errors import Failure
 
 
 @with_run_options()
@@ -19,9 +19,7 @@ def compare(
         Option(metavar="NAME", help="Run only these; repeat it or use commas. Default: all four."),
     ] = None,
     run: RunOptions,
-    jobs: Annotated[
-        int | None, Option(min=1, metavar="N", help="Runs at a time. Default: one for each core.")
-    ] = None,
+    jobs: _options.Jobs = None,
     report: _options.Report = None,
     as_json: _options.Json = False,
 ) -> None:
@@ -30,13 +28,12 @@ def compare(
         require_writable(report, plant, *run.files)
 
     from controller.cli._results import show_comparison, write_report
-    from controller.cli._scenario import ScenarioOptions, chosen_controls
+    from controller.cli.scenario import ScenarioOptions, chosen_controls
     from controller.plantfile import load_plant_or_file
     from controller.studies.parallel import Run, RunLost, run_all
 
     scenario = ScenarioOptions.of(run).costed_scenario(load_plant_or_file(plant))
-    names = [name.strip() for given in control or () for name in given.split(",")]
-    runs = [Run(scenario, name) for name in chosen_controls(scenario, names)]
+    runs = [Run(scenario, name) for name in chosen_controls(scenario, _options.listed(control))]
     try:
         with progress_bar("Comparing") as progress:
             done = run_all(runs, progress=progress, jobs=jobs)
@@ -47,6 +44,6 @@ def compare(
         write_report(report, scenario, results)
     if as_json:
         summaries = {name: result.summary() for name, result in results.items()}
-        print(json.dumps(summaries, indent=2, allow_nan=False))
+        say_json(summaries)
     else:
         show_comparison(scenario, results)

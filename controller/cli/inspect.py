@@ -9,10 +9,10 @@ from rich.table import Table
 from typer import Argument, Option
 
 from controller.cli import _options as options
-from controller.cli._output import console, printable, say, tell
+from controller.cli._output import console, printable, say, warn
 
 if TYPE_CHECKING:
-    from plant_io.feeds._inspection import Inspection
+    from plant_io.feeds.inspection import Inspection
 
 
 def inspect(
@@ -46,8 +46,8 @@ def inspect(
     as_json: options.Json = False,
 ) -> None:
     """Show how a weather, price, draw, log or tag file is understood."""
-    from plant_io.feeds._inspection import Hints, inspect_file
     from plant_io.feeds.draws import DrawFormat
+    from plant_io.feeds.inspection import Hints, inspect_file
     from plant_io.feeds.logs import LogFormat
 
     log = LogFormat(
@@ -64,9 +64,9 @@ def inspect(
     kind = kind or ("log" if column_map or first_time else None)
     place = None
     if site:
-        from controller.cli._scenario import _parse_site  # slow: it loads the simulator
+        from controller.cli._weather import parse_site  # slow: it loads pvlib
 
-        place = _parse_site(site)
+        place = parse_site(site)
     found = inspect_file(file, Hints(kind, column, place, price_unit, log, draws))
     if as_json:
         print(json.dumps(asdict(found)))
@@ -85,4 +85,4 @@ def _show(found: "Inspection") -> None:
         table.add_row(printable(name), printable(each.unit or ""), *figures, str(each.missing))
     console().print(table)
     for warning in found.warnings:
-        tell(f"warning: {warning}")
+        warn(warning)

@@ -24,9 +24,9 @@ def plc(
 ) -> None:
     """Run the soft PLC alone: a simulated plant, in real time."""
     with until_stopped():
-        from controller.cli._scenario import load_weather
-        from controller.cli._soft_plc import scan_until_stopped
+        from controller.cli._weather import load_weather
         from controller.plantfile import load
+        from controller.studies.plc_process import scan_until_stopped
         from controller.studies.scenario import Scenario
         from plant_io.clock import SystemClock
         from plant_io.feeds.time_format import TimeFormat

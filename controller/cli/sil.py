@@ -6,9 +6,9 @@ from typing import Annotated
 from typer import Argument, Option
 
 from controller.cli import _options
-from controller.cli._output import Failure, say
+from controller.cli._output import say
 from controller.cli._run_options import RunOptions, with_run_options
-from plant_io.errors import InputError
+from plant_io.errors import Failure, InputError
 
 _LONGEST_H = 168
 
@@ -30,8 +30,8 @@ def sil(
     if not 0.25 <= hours <= _LONGEST_H:
         raise InputError(f"--hours must be from 0.25 to {_LONGEST_H}, not {hours:g}.")
 
-    from controller.cli._demo import demo_scenario
-    from controller.cli._scenario import ScenarioOptions
+    from controller.cli.demo.scene import demo_scenario
+    from controller.cli.scenario import ScenarioOptions
     from controller.plantfile import load_plant_or_file
     from controller.studies.in_the_loop import judge
 

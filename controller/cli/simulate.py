@@ -1,17 +1,14 @@
 """`heathelm simulate`."""
 
-import json
 from contextlib import nullcontext
-from itertools import combinations
 from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
 from controller.cli import _options
-from controller.cli._output import progress_bar, require_writable
+from controller.cli._output import progress_bar, require_outputs, say_json
 from controller.cli._run_options import RunOptions, with_run_options
-from plant_io.errors import InputError
 
 
 @with_run_options()
@@ -33,16 +30,10 @@ def simulate(
     as_json: _options.Json = False,
 ) -> None:
     """Run the closed loop on a simulated plant, as fast as it goes."""
-    given = {"--csv": csv, "--log": log, "--report": report}
-    outputs = {option: path for option, path in given.items() if path}
-    for output in outputs.values():
-        require_writable(output, plant, *run.files)
-    for (one, path), (other, same) in combinations(outputs.items(), 2):
-        if path.resolve() == same.resolve():
-            raise InputError(f"{one} and {other} both name {path}. Give each a file of its own.")
+    require_outputs({"--csv": csv, "--log": log, "--report": report}, plant, *run.files)
 
     from controller.cli._results import sensor_log, show_result, write_report, write_trace
-    from controller.cli._scenario import ScenarioOptions, chosen_controls
+    from controller.cli.scenario import ScenarioOptions, chosen_controls
     from controller.plantfile import load_plant_or_file
     from controller.studies.closed_loop import ClosedLoop
 
@@ -59,6 +50,6 @@ def simulate(
     if report:
         write_report(report, scenario, {control: result})
     if as_json:
-        print(json.dumps(result.summary(), indent=2, allow_nan=False))
+        say_json(result.summary())
     else:
         show_result(scenario, control, result)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option, Typer
 
 from controller.access.roles import Role
-from controller.cli._data import Data, data_folder
+from controller.cli._options import Data, data_folder
 from controller.cli._output import say, tell
 from plant_io.errors import InputError
 

@@ -13,7 +13,7 @@ def tune(
 ) -> None:
     """Find the best thresholds for the plant's own rules, and print them for the plant file."""
     from controller.cli._results import show_tuned
-    from controller.cli._scenario import ScenarioOptions
+    from controller.cli.scenario import ScenarioOptions
     from controller.plantfile import load_plant_or_file
     from controller.studies import thresholds
 

@@ -1,1 +1,1 @@
-"""Data that comes from files: weather, and the text and table layers under it."""
+"""Data that comes from files: weather, forecasts, prices, draws, logs and tag lists."""

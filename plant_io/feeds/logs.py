@@ -48,10 +48,10 @@ def read_log(path: str | os.PathLike[str], options: LogFormat = LogFormat()) -> 
     notes: list[str] = []
     text = read_text(path, notes=notes)
     with naming(path):
-        return _log(text, Path(path).name, options, notes)
+        return log_from_text(text, Path(path).name, options, notes)
 
 
-def _log(text: str, source: str, options: LogFormat, notes: list[str]) -> Log:
+def log_from_text(text: str, source: str, options: LogFormat, notes: list[str]) -> Log:
     text = with_whole_headings(text)
     grid = find_grid(text)
     if is_json(text[:1000]) and not grid.header:

@@ -61,7 +61,7 @@ def read_prices(
     notes: list[str] = []
     text = read_text(path, max_bytes=_MAX_BYTES, notes=notes)
     with naming(path):
-        return _prices(
+        return prices_from_listing(
             read_listing(text, column), Path(path).name, timezone, unit, time_format, notes
         )
 
@@ -78,10 +78,12 @@ def parse_prices(
     notes: list[str] = []
     text = decode_text(unpacked(body, source, MAX_PUSHED_BYTES, notes), source)
     with naming(source):
-        return _prices(read_listing(text, column), source, timezone, unit, time_format, notes)
+        return prices_from_listing(
+            read_listing(text, column), source, timezone, unit, time_format, notes
+        )
 
 
-def _prices(
+def prices_from_listing(
     listing: Listing,
     source: str,
     timezone: str,

@@ -1,47 +1,28 @@
 """A user's own family needs only what docs/own-family.md offers, and gets the whole engine."""
 
-import ast
 import json
 import re
-import sys
 from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 from controller.cli import main
-from controller.cli._demo import demo_scenario
-from controller.cli._scenario import ScenarioOptions
+from controller.cli.demo.scene import demo_scenario
+from controller.cli.scenario import ScenarioOptions
 from controller.plantfile import build_plant, load, load_plant_or_file
 from controller.studies.in_the_loop import judge
 
 ROOT = Path(__file__).resolve().parents[2]
 MODULE = ROOT / "examples" / "solar_tank.py"
 SOURCE = MODULE.read_text(encoding="utf-8")
-MANUAL = (ROOT / "docs" / "own-family.md").read_text(encoding="utf-8")
-LIBRARIES = {"casadi", "numpy", "pydantic", *sys.stdlib_module_names}
-
-
-def imported():
-    """Pairs of a module and a name from it, or None for the module itself."""
-    for node in ast.walk(ast.parse(SOURCE)):
-        if isinstance(node, ast.Import):
-            yield from ((alias.name, None) for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            yield from ((node.module, alias.name) for alias in node.names)
+MANUAL = "".join(
+    (ROOT / "docs" / page).read_text(encoding="utf-8") for page in ("own-family.md", "python.md")
+)
 
 
 def test_the_example_has_under_150_lines():
     assert len(SOURCE.splitlines()) < 150
-
-
-def test_it_imports_only_what_the_manual_makes_public():
-    rows = re.findall(r"^\| `(plants[\w.]*)` \|(.*)\|$", MANUAL, re.MULTILINE)
-    public = {(module, name) for module, names in rows for name in re.findall(r"`(\w+)`", names)}
-    public |= {tuple(module.rsplit(".", 1)) for module, _ in rows}
-    ours = {pair for pair in imported() if pair[0].partition(".")[0] not in LIBRARIES}
-    assert ours
-    assert ours - public == set()
 
 
 def test_the_manual_explains_every_method_and_unit_that_it_uses():

@@ -4,8 +4,8 @@ import pickle
 
 import pytest
 
-from controller.cli._soft_plc import SoftPlcProcess
 from controller.safety.orders import Mode
+from controller.studies.plc_process import SoftPlcProcess
 from plant_io.clock import ScaledClock
 from plant_io.errors import InputError
 from simulator import faults

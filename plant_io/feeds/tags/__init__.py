@@ -10,7 +10,6 @@ from plant_io.addresses import Numbering
 from plant_io.codecs import DataType
 from plant_io.errors import InputError
 from plant_io.feeds._table import Row
-from plant_io.feeds.tables import read_rows
 from plant_io.feeds.tags import _s7, _siemens_tables
 from plant_io.feeds.tags._db_source import is_db_source, read_db_source
 from plant_io.feeds.tags._headings import records
@@ -24,6 +23,7 @@ from plant_io.feeds.tags._records import (
     TagList,
 )
 from plant_io.feeds.tags._registers import read_registers
+from plant_io.feeds.tags._rows import read_rows
 from plant_io.feeds.text import read_text
 
 __all__ = ["ListedTag", "NotATagList", "Skipped", "TagList", "read_tags"]

@@ -6,9 +6,9 @@ import struct
 
 import pytest
 
-from controller.cli import _wiring
-from controller.cli._output import Failure
+from controller.cli.check import _wiring
 from controller.plantfile import build_plant, load_plant_or_file
+from plant_io.errors import Failure
 from tests.plant_io.rig import in_loop, plain, running, standard
 
 FILE = load_plant_or_file("solar-heat-pump")

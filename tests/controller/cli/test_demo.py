@@ -5,7 +5,7 @@ from datetime import datetime
 
 import pytest
 
-from controller.cli._stage import events_of
+from controller.cli.demo._stage import events_of
 from controller.plantfile import load_plant_or_file
 from tests.controller.cli.processes import PATIENCE_S, await_mode, client, started, stop
 from tests.plant_io.rig import spare_port

@@ -6,8 +6,8 @@ from dataclasses import replace
 import openpyxl
 import pytest
 
-from controller.cli._demo import demo_scenario
-from controller.cli._scenario import ScenarioOptions
+from controller.cli.demo.scene import demo_scenario
+from controller.cli.scenario import ScenarioOptions
 from controller.plantfile import build_plant, load, load_plant_or_file
 from controller.plantfile.importing.matching import match
 from controller.safety.orders import Mode, OutOfRangeError

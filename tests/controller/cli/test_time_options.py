@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from controller.cli._scenario import ScenarioOptions
+from controller.cli.scenario import ScenarioOptions
 from controller.forecasting.sources import configured_source
 from controller.plantfile import load, load_plant_or_file
 

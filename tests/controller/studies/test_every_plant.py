@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 import controller
-from controller.cli._demo import demo_scenario
-from controller.cli._scenario import ScenarioOptions
+from controller.cli.demo.scene import demo_scenario
+from controller.cli.scenario import ScenarioOptions
 from controller.plantfile import build_plant, load_plant_or_file
 from controller.studies.in_the_loop import judge
 from plants.registry import BUILT_IN

@@ -13,8 +13,8 @@ import pvlib
 import pytest
 
 from plant_io.errors import InputError
-from plant_io.feeds._inspection import Hints, inspect_file
 from plant_io.feeds.draws import DrawFormat, read_draws
+from plant_io.feeds.inspection import Hints, inspect_file
 from plant_io.feeds.logs import LogFormat, read_log
 from plant_io.feeds.prices import read_prices
 from plant_io.feeds.site import Site

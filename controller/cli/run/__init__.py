@@ -6,10 +6,11 @@ from typing import Annotated, Literal
 
 from typer import Option
 
-from controller.cli import _access, _options
-from controller.cli._data import Data, data_folder
+from controller.cli import _options
+from controller.cli._options import Data, data_folder
 from controller.cli._output import say
 from controller.cli._running import logged, until_stopped
+from controller.cli.run import _access
 
 
 def run(

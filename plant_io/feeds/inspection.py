@@ -20,11 +20,13 @@ from plant_io.feeds._weather import repair
 from plant_io.feeds._weather.align import align
 from plant_io.feeds._weather.formats import read_record
 from plant_io.feeds.draws import DrawFormat
-from plant_io.feeds.logs import LogFormat, _log
-from plant_io.feeds.prices import _prices
+from plant_io.feeds.logs import LogFormat, log_from_text
+from plant_io.feeds.prices import prices_from_listing
 from plant_io.feeds.site import Site, checked_zone
 from plant_io.feeds.tags import NotATagList, read_tags
 from plant_io.feeds.text import read_text
+
+__all__ = ["Hints", "Inspection", "Summary", "inspect_file"]
 
 _UNITS = {"temp_air": "°C", "wind_speed": "m/s"}
 
@@ -127,7 +129,9 @@ def _forecast(text: str, hints: Hints) -> Inspection:
 
 def _priced(text: str, hints: Hints) -> Inspection:
     listing = read_listing(text, hints.column)
-    prices = _prices(listing, "", hints.zone, hints.price_unit, hints.log.time_format, [])
+    prices = prices_from_listing(
+        listing, "", hints.zone, hints.price_unit, hints.log.time_format, []
+    )
     price = _summary(prices.values, f"{prices.currency}/kWh" if prices.currency else "per kWh")
     price = replace(price, missing=len(listing.prices.cells) - prices.values.size)
     return _inspection("prices", prices.times, {"price": price}, list(prices.warnings), {})
@@ -144,7 +148,7 @@ def _draws(text: str, hints: Hints) -> Inspection:
 
 
 def _measurements(text: str, hints: Hints) -> Inspection:
-    log = _log(text, "", hints.log, [])
+    log = log_from_text(text, "", hints.log, [])
     columns = {name: _summary(values, log.units[name]) for name, values in log.columns.items()}
     return replace(_inspection("log", log.times, columns, list(log.warnings), {}), rows=log.rows)
 

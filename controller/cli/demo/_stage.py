@@ -8,10 +8,10 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from controller.api.demo import Demo, DemoEvent
-from controller.cli._output import Failure
-from controller.cli._soft_plc import SoftPlcProcess
 from controller.forecasting.drivers import Drivers
 from controller.plantfile import PlantFile, build_plant
+from controller.studies.plc_process import SoftPlcProcess
+from plant_io.errors import Failure
 from plants.plant import Plant
 from simulator.faults import Fault, ForcedInput, LinkCut, SensorNan
 

@@ -75,8 +75,9 @@ def calibrate(
     decimal_mark: _options.DecimalMark = None,
 ) -> None:
     """Fit the plant's parameters to its logs."""
-    from controller.cli import _parts
-    from controller.cli._calibration import Data, Outputs, fit_plant
+    from controller.cli.calibrate import _fits
+    from controller.cli.calibrate._data import Data
+    from controller.cli.calibrate._outputs import Outputs
     from controller.identification.black_box import Search
     from controller.identification.linear import Method
     from controller.plantfile import load
@@ -102,9 +103,9 @@ def calibrate(
     data = Data(logs, layout, mapped or (), constant or (), weather, since, until, hold_out)
     if black_box:
         names, search = [black_box, *(inputs or ())], Search(Method(method), order, delay)
-        result = _parts.black_box(plant_file, data, names, search, only or (), bool(output))
+        result = _fits.black_box(plant_file, data, names, search, only or (), bool(output))
     elif component:
-        result = _parts.component(plant_file, data, component, fit or (), only or ())
+        result = _fits.component(plant_file, data, component, fit or (), only or ())
     else:
-        result = fit_plant(plant_file, data, fit or ())
+        result = _fits.whole_plant(plant_file, data, fit or ())
     outputs.deliver(result, file, plant_file, data)

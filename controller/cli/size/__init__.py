@@ -41,9 +41,6 @@ _WarmUp = Annotated[
     float | None,
     Option(metavar="DAYS", help="Uncounted, before each period. Default: the plant's."),
 ]
-_Jobs = Annotated[
-    int | None, Option(min=1, metavar="N", help="Runs at a time. Default: one for each core.")
-]
 _Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
 ]
@@ -72,7 +69,7 @@ def size(
     start: _Starts = None,
     days: Annotated[float, Option(metavar="N", help="Of each period.")] = 2.0,
     warm_up: _WarmUp = None,
-    jobs: _Jobs = None,
+    jobs: _options.Jobs = None,
     scheduler: _Scheduler = None,
     report: _Report = None,
     journal: _Journal = None,
@@ -84,8 +81,8 @@ def size(
     if jobs and scheduler is not None:
         raise InputError("--jobs counts local processes. Leave it out with --scheduler.")
 
-    from controller.cli import _sizing
-    from controller.cli._scenario import ScenarioOptions, chosen_controls
+    from controller.cli.scenario import ScenarioOptions, chosen_controls
+    from controller.cli.size import steps
     from controller.plantfile import build_plant, load_plant_or_file
     from controller.studies.sizing.designs import axes_of
     from controller.studies.sizing.economics import Economics, unit_prices
@@ -102,8 +99,8 @@ def size(
     axes = axes_of(build_plant(file), vary or ())
     economics = Economics(unit_prices(file, axes, cost or ()), fixed_cost, years, interest, upkeep)
     options = ScenarioOptions.of(replace(run, objective=objective))
-    span = _sizing.Span(_sizing.listed(start), periods, days, warm_up)
+    span = steps.Span(list(dict.fromkeys(_options.listed(start))), periods, days, warm_up)
     conditions, chosen = span.settle(options, file)
-    controls = chosen_controls(conditions.scenario, _sizing.listed(control) or _sizing.CONTROLS)
+    controls = chosen_controls(conditions.scenario, _options.listed(control) or steps.CONTROLS)
     study = Study(conditions, axes, tuple(controls), chosen, economics, comfort)
-    _sizing.publish(study, _sizing.carry_out(study, journal, jobs, scheduler), report, as_json)
+    steps.publish(study, steps.carry_out(study, journal, jobs, scheduler), report, as_json)

@@ -5,10 +5,11 @@ the bytes that were read, and the one that leaves most values believable is name
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from controller.cli._probe import Probe, first_byte, shifted
+from controller.cli.check._access import access_hints
+from controller.cli.check._probe import Probe, shifted
 from plant_io.addresses import Area
 from plant_io.codecs import BadValue, Codec, Order
 from plant_io.wiring import Point
@@ -21,11 +22,6 @@ _FLOATS = (1e-6, 1e9)
 _NO_RESIDUE = 1e-30
 """A float may be a calculation's residue down to this; swapped round numbers are smaller."""
 _FAULT_FLOATS = (b"\x7f\xc0", b"\xff\xc0", b"\x7f\xff", b"\xff\xff", b"\x7f\x80", b"\xff\x80")
-_PUT_GET_REFUSAL = "class=0x81, code=0x04"
-_PUT_GET = (
-    "In the CPU's properties, under Protection & Security, tick \"Permit access with PUT/GET "
-    'communication", then download the hardware configuration.'
-)
 
 
 @dataclass(frozen=True, slots=True)
@@ -76,39 +72,10 @@ def has_doubts(probe: Probe, ranges: Ranges) -> bool:
 
 
 def hints(probe: Probe, ranges: Ranges) -> list[Hint]:
-    found = list(_access_hints(probe))
+    found = [Hint(text) for text in access_hints(probe)]
     if not probe.fault:
         found += _Trial(probe, ranges).hints()
     return [replace(hint, text=f"{probe.wiring.name}: {hint.text}") for hint in found]
-
-
-def _access_hints(probe: Probe) -> Iterator[Hint]:
-    device, fault = probe.wiring.device, probe.fault or ""
-    if device.protocol != "s7":
-        return
-    if _PUT_GET_REFUSAL in fault:
-        yield Hint(f"the CPU connects but refuses to be read, so PUT/GET is likely off. {_PUT_GET}")
-    elif fault.startswith("cannot connect") and probe.listens:
-        yield Hint(
-            f"the port answers but turns down rack {device.rack}, slot {device.slot}. An S7-300 "
-            "is at rack 0, slot 2, and an S7-1200 or 1500 at rack 0, slot 1 or 0. If those are "
-            "right, the CPU may have no free connection."
-        )
-    readable = {span.space for span in probe.data}
-    for space in sorted({span.space for span in probe.refused if span.space.area is Area.DB}):
-        if space not in readable and first_byte(space) in probe.refused:
-            yield Hint(
-                f"not even the first byte of DB{space.db} can be read, so it is likely optimised, "
-                'or not in the CPU. Check its number, untick "Optimized block access" in its '
-                "attributes, and download it."
-            )
-        elif any(p.span in probe.refused and p.span.space == space for p in probe.wiring.reads):
-            yield Hint(
-                f"DB{space.db} ends before some of its tags. Check their offsets, and that the "
-                "CPU holds the block's latest version."
-            )
-    if probe.refused and not probe.data:
-        yield Hint(f"nothing at all can be read, so PUT/GET may be off. {_PUT_GET}")
 
 
 class _Trial:

@@ -5,16 +5,9 @@ import os
 from plant_io.feeds import _table, _workbook
 from plant_io.feeds.text import read_text
 
-__all__ = ["read_rows"]
-
-_MAX_BYTES = 2**26
-
 
 def read_rows(
-    path: str | os.PathLike[str],
-    *,
-    max_bytes: int = _MAX_BYTES,
-    prefer: _workbook.SheetTest | None = None,
+    path: str | os.PathLike[str], *, max_bytes: int, prefer: _workbook.SheetTest
 ) -> list[list[str]]:
     """The trimmed cells of a CSV, other delimited text or an xlsx sheet, gzipped or not.
 

@@ -1,6 +1,5 @@
 """The steps of `heathelm size`."""
 
-import json
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
@@ -10,8 +9,8 @@ from typing import Any
 
 from rich.table import Table
 
-from controller.cli._output import Failure, console, progress_bar, say, tell, writing
-from controller.cli._scenario import ScenarioOptions, costed
+from controller.cli._output import console, progress_bar, say, say_json, tell, warn, write_page
+from controller.cli.scenario import ScenarioOptions, costed
 from controller.plantfile import PlantFile, build_plant
 from controller.studies.controls import BASELINE
 from controller.studies.processes import Progress
@@ -24,17 +23,12 @@ from controller.studies.sizing.periods import YEAR_DAYS, Period, characteristic_
 from controller.studies.sizing.ranking import Ranking, rank
 from controller.studies.sizing.study import Study, local_cores, run_study
 from controller.studies.sizing.trial import Conditions
-from plant_io.errors import InputError
+from plant_io.errors import Failure, InputError
 from plant_io.feeds.weather import Weather
 
 CONTROLS = (BASELINE, "mpc")
 _USUAL_PERIODS = 4
 _ROWS_SHOWN = 20
-
-
-def listed(given: Sequence[str] | None) -> list[str]:
-    """An option that may be repeated or hold commas."""
-    return list(dict.fromkeys(part.strip() for text in given or () for part in text.split(",")))
 
 
 @dataclass(frozen=True)
@@ -90,9 +84,9 @@ def carry_out(study: Study, path: Path, jobs: int | None, scheduler: str | None)
     trials, journal = study.trials, Journal(path)
     with nullcontext() if scheduler is None else connected(scheduler) as cluster:
         for caution in summary.cautions(study):
-            tell(f"warning: {caution}")
+            warn(caution)
         if journal.unreadable:
-            tell(f"warning: {path}: damaged lines are skipped: {journal.unreadable}.")
+            warn(f"{path}: damaged lines are skipped: {journal.unreadable}.")
         kept = sum(trial.key in journal.outcomes for trial in trials)
         tell(f"Designs: {len(study.designs)}. Runs: {len(trials)}, of which {kept} are in {path}.")
         advice = f"Finished runs are in {path}; run the same command to resume."
@@ -108,12 +102,11 @@ def carry_out(study: Study, path: Path, jobs: int | None, scheduler: str | None)
 
 
 def publish(study: Study, ranking: Ranking, report: Path, as_json: bool) -> None:
-    with writing(report) as stream:  # a file name in it need not be valid Unicode
-        stream.write(sizing_report(study, ranking).encode(errors="replace").decode())
+    write_page(report, sizing_report(study, ranking))
     for failure in ranking.failures:
-        tell(f"warning: {failure.design} failed under {failure.control}: {failure.reason}")
+        warn(f"{failure.design} failed under {failure.control}: {failure.reason}")
     if as_json:
-        print(json.dumps(summary.as_json(study, ranking), indent=2, allow_nan=False))
+        say_json(summary.as_json(study, ranking))
     else:
         _show(study, ranking)
         say(f"Report: {report}")

@@ -6,9 +6,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Literal, TypeVar
 
-from controller.cli._output import say, say_columns, tell, writing
+from controller.cli._options import listed
+from controller.cli._output import say, say_columns, warn, write_page, writing
 from controller.cli._results import trace_rows
-from controller.cli._scenario import ScenarioOptions, costed
+from controller.cli.scenario import ScenarioOptions, costed
 from controller.plantfile import PlantFile
 from controller.studies.optimum import (
     ENDS,
@@ -38,11 +39,11 @@ _HOW = (
 def question(
     methods: _Given, ends: _Given, target: str | None, step_min: float, restarts: int
 ) -> Question:
-    chosen = tuple(_items(ends)) or ("free",)
+    chosen = tuple(listed(ends)) or ("free",)
     if target is not None and "terminal" not in chosen:
         raise InputError("--target is where a terminal end holds the stores. Add --end terminal.")
     return Question(
-        methods=tuple(_items(methods) or METHODS),
+        methods=tuple(listed(methods) or METHODS),
         ends=chosen,
         target=_target(target),
         step_s=60 * step_min,
@@ -57,17 +58,17 @@ def spans(
         raise InputError("--start names real days and --month average ones. Give one of the two.")
     if not 0 <= hour < 24:
         raise InputError(f"--hour is from 0 to under 24, not {hour:g}.")
-    days: Sequence[str | None] = _items(starts) or [None]
+    days: Sequence[str | None] = listed(starts) or [None]
     found = [replace(options, start=day).scenario(file) for day in days]
     if months:
-        numbers = [_number("--month", int, "a number from 1 to 12", m) for m in _items(months)]
+        numbers = [_number("--month", int, "a number from 1 to 12", m) for m in listed(months)]
         averaged = (characteristic_day(found[0].weather, month) for month in numbers)
         found = [replace(found[0], weather=weather, start=start) for weather, start in averaged]
     return [costed(replace(span, start=span.start + 3600 * hour)) for span in found]
 
 
 def initial_temps(given: _Given, count: int) -> Sequence[float | None]:
-    temps = [_number("--initial", float, "a temperature in °C", text) for text in _items(given)]
+    temps = [_number("--initial", float, "a temperature in °C", text) for text in listed(given)]
     for temp in temps:
         require_temperature("--initial", temp)
     if len(temps) not in (0, 1, count):
@@ -82,8 +83,8 @@ def warn_of_misses(cases: Sequence[Case]) -> None:
     for case in cases:
         for name, outcome in case.outcomes.items():
             if outcome.miss_k and outcome.miss_k > _NOTABLE_MISS_K:
-                tell(
-                    f"warning: {case.scenario.period}: {name} misses the {case.end} end by "
+                warn(
+                    f"{case.scenario.period}: {name} misses the {case.end} end by "
                     f"{outcome.miss_k:.1f} K. The plant may be unable to reach it."
                 )
 
@@ -116,9 +117,7 @@ def write_report(path: Path, cases: Sequence[Case]) -> None:
         for c in cases
     ]
     headed = {_heading(end): table for end, table in tables(cases).items()}
-    page = study_report("optimal operation", [_HOW, *methods], headed, runs)
-    with writing(path) as stream:
-        stream.write(page.encode(errors="replace").decode())
+    write_page(path, study_report("optimal operation", [_HOW, *methods], headed, runs))
 
 
 def write_courses(path: Path, cases: Sequence[Case]) -> None:
@@ -135,10 +134,6 @@ def write_courses(path: Path, cases: Sequence[Case]) -> None:
 
 def _heading(end: str) -> str:
     return f"{end.capitalize()} end: {ENDS[end]}"
-
-
-def _items(given: _Given) -> list[str]:
-    return [item.strip() for text in given or () for item in text.split(",")]
 
 
 def _target(text: str | None) -> float | Literal["start", "rules"]:

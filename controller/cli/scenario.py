@@ -3,14 +3,14 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Self
 
 import numpy as np
 from pydantic import ValidationError
 
-from controller.cli._output import tell
+from controller.cli._output import warn
 from controller.cli._run_options import RunOptions
+from controller.cli._weather import load_weather
 from controller.forecasting.settings import Tariff
 from controller.forecasting.tariffs import OBJECTIVES, REPLACED
 from controller.plantfile import PlantFile, build_plant
@@ -22,9 +22,9 @@ from controller.tuning import Tuning
 from plant_io.errors import InputError
 from plant_io.feeds.draws import DrawFormat, DrawProfile, read_draws
 from plant_io.feeds.local_time import clock_at
-from plant_io.feeds.site import Site, zone_for_longitude
+from plant_io.feeds.site import Site
 from plant_io.feeds.time_format import TimeFormat
-from plant_io.feeds.weather import Weather, bundled_weather, read_weather
+from plant_io.feeds.weather import Weather
 
 _TYPICAL_START = "07-01"
 _TYPICAL_DAYS = 7.0
@@ -78,11 +78,11 @@ class ScenarioOptions(RunOptions):
         require_draws(file)
         profile = read_draws(self.draws, site.timezone, given, self.time_format)
         for warning in profile.warnings:
-            tell(f"warning: {self.draws}: {warning}")
+            warn(f"{self.draws}: {warning}")
         # A span that is no use is refused by the scenario.
         span = np.array([start, start + DAY_S * (days if 0 < days <= LONGEST_DAYS else 0)])
         if shortfall := profile.shortfall(*clock_at(span, site.timezone)):
-            tell(f"warning: {shortfall}")
+            warn(shortfall)
         return profile
 
     def costed_scenario(self, file: PlantFile) -> Scenario:
@@ -138,7 +138,7 @@ def costed(scenario: Scenario) -> Scenario:
     costing.weights([scenario.start])
     for warning in (*costing.warnings, costing.shortfall(scenario.start, scenario.end)):
         if warning:
-            tell(f"warning: {warning}")
+            warn(warning)
     return scenario
 
 
@@ -147,48 +147,11 @@ def chosen_controls(scenario: Scenario, names: Sequence[str]) -> list[str]:
     chosen = [control_named(name) for name in names or CONTROLS]
     season = scenario.first_season(build_plant(scenario.file)).name
     if any(control.tuned for control in chosen) and not scenario.file.tuned.get(season):
-        tell(
-            f"warning: The plant file has no [tuned.{season}] table, so tuned is the same as "
+        warn(
+            f"The plant file has no [tuned.{season}] table, so tuned is the same as "
             "conventional. `heathelm tune` makes one."
         )
     return [name for name, control in CONTROLS.items() if control in chosen]
-
-
-def load_weather(
-    path: Path | None, site: str | None, home: Site, time_format: TimeFormat
-) -> Weather:
-    """The file's weather at its own site; without a file, the bundled year moved to `home`."""
-    given = None if site is None else _parse_site(site)
-    if path is None:
-        return _bundled_at(given or home)
-    weather = read_weather(path, given, time_format)
-    for warning in weather.warnings:
-        tell(f"warning: {path}: {warning}")
-    if given and weather.site != given:
-        tell(f"warning: {path}: The file names its own site, so --site is not used.")
-    return weather
-
-
-def _bundled_at(site: Site) -> Weather:
-    weather = bundled_weather()
-    if abs(site.latitude - weather.site.latitude) > 5:
-        tell(
-            f"warning: The bundled weather is from {weather.site.latitude:g}° N and does not suit "
-            f"latitude {site.latitude:g}°. Give local weather with --weather."
-        )
-    return weather.moved_to(site)
-
-
-def _parse_site(text: str) -> Site:
-    try:
-        latitude, longitude = map(float, text.split(","))
-        site = Site(name=text, latitude=latitude, longitude=longitude)
-    except ValueError:
-        raise InputError(
-            f"--site: {text!r} is not a place. Write degrees north (-90 to 90) and east "
-            "(-180 to 180), such as 36.8,-2.4."
-        ) from None
-    return site.model_copy(update={"timezone": zone_for_longitude(longitude)})
 
 
 def _default_days(weather: Weather, start: float) -> float:

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from controller.cli import _options
-from controller.cli._output import say, tell
+from controller.cli._output import say, warn
 
 
 def check(
@@ -23,7 +23,7 @@ def check(
     checked = load(file)
     check_pace(checked)
     for warning in check_feeds(checked, time.time()):
-        tell(f"Warning: {warning}")
+        warn(warning)
     plant, site = build_plant(checked), checked.site
     place = f"{site.latitude:g}, {site.longitude:g}, {site.timezone}"
     say(f"{file} is valid: {plant.family.title} at {site.name or 'its site'} ({place}).")
@@ -36,6 +36,6 @@ def check(
     for name, device in checked.connection.items():
         say(f"{name}: {device.protocol} at {device.where}")
     if connect:
-        from controller.cli._wiring import check_wiring
+        from controller.cli.check._wiring import check_wiring
 
         check_wiring(checked, plant.model())

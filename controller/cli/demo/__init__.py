@@ -32,8 +32,9 @@ def demo(
     if not 0 < speed <= _FASTEST:
         raise InputError(f"--speed must be above 0 and at most {_FASTEST}, not {speed:g}.")
     with until_stopped(), logged(logging.WARNING):
-        from controller.cli._demo import demo_scenario, show
-        from controller.cli._scenario import ScenarioOptions
+        from controller.cli.demo._show import show
+        from controller.cli.demo.scene import demo_scenario
+        from controller.cli.scenario import ScenarioOptions
         from controller.plantfile import load_plant_or_file
 
         options = ScenarioOptions.of(replace(run, start=start))

@@ -1,6 +1,5 @@
 """`heathelm optimise`."""
 
-import json
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
@@ -8,8 +7,9 @@ from typing import Annotated
 from typer import Option
 
 from controller.cli import _options
-from controller.cli._output import Failure, progress_bar, require_writable, told_once
+from controller.cli._output import progress_bar, require_outputs, say_json, told_once
 from controller.cli._run_options import RunOptions, with_run_options
+from plant_io.errors import Failure
 
 _Names = list[str] | None
 
@@ -54,11 +54,10 @@ def optimise(
 
     Repeat --method, --end, --start, --month and --initial, or use commas.
     """
-    for path in filter(None, (report, csv)):
-        require_writable(path, plant, *run.files)
+    require_outputs({"--report": report, "--csv": csv}, plant, *run.files)
 
-    from controller.cli import _optima
-    from controller.cli._scenario import ScenarioOptions
+    from controller.cli.optimise import _optima
+    from controller.cli.scenario import ScenarioOptions
     from controller.planning.plan import PlanningError
     from controller.plantfile import load_plant_or_file
     from controller.studies.optimum import Case, compare_optima, summary
@@ -84,6 +83,6 @@ def optimise(
     if csv:
         _optima.write_courses(csv, cases)
     if as_json:
-        print(json.dumps(summary(cases), indent=2, allow_nan=False))
+        say_json(summary(cases))
     else:
         _optima.show(cases)

@@ -1,40 +1,23 @@
-"""Sets the demo's scene and runs it."""
+"""The morning and the wiring with which a demo starts."""
 
-import asyncio
-import os
-import secrets
 import socket
 import tomllib
 from datetime import datetime, time, timedelta
-from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Literal
-from urllib.parse import quote
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from controller.access.store import TOKEN_VARIABLE
-from controller.api import create_app, serve
-from controller.api.demo import Stage, mount_demo
-from controller.cli._live import watch
-from controller.cli._output import say
-from controller.cli._scenario import ScenarioOptions, costed, load_weather
-from controller.cli._soft_plc import SoftPlcProcess
-from controller.cli._stage import SoftPlcStage
+from controller.cli._weather import load_weather
+from controller.cli.scenario import ScenarioOptions, costed
 from controller.plantfile import PlantFile, build_plant
-from controller.safety.orders import Mode
-from controller.service import Service
-from controller.studies.forecasts import simulated_forecaster
 from controller.studies.scenario import Scenario
 from plant_io.config import FieldConfig
 from plant_io.feeds.weather import Weather
 from plant_io.layout import default_layout
 
-_LOOPBACK = "127.0.0.1"
+LOOPBACK = "127.0.0.1"
 _MORNING = time(8)
-_LOADING_S = 20.0
-"""Real seconds that a planner may take to load, however fast the plant runs meanwhile."""
 _HOURS = 8
 """For which the day is judged, and for which measured weather must last."""
 
@@ -71,44 +54,6 @@ def morning_worth_watching(weather: Weather, around: str | None = None) -> float
     return float(mornings[np.argmax(np.where(suits, sun, -1))])
 
 
-def show(scenario: Scenario, port: int, speed: float, max_speed: float) -> None:
-    """Until SIGINT or SIGTERM."""
-    file, weather = scenario.file, scenario.weather
-    patience = {"fallback_delay_s": max(file.alarms.fallback_delay_s, _LOADING_S * speed)}
-    file = file.model_copy(update={"alarms": file.alarms.model_copy(update=patience)})
-    forecaster = simulated_forecaster(
-        file, build_plant(file), weather, "realistic", scenario.seed, scenario.costing
-    )
-    with (
-        TemporaryDirectory(prefix="heathelm-demo-") as data,
-        SoftPlcProcess(scenario, speed) as plc,
-    ):
-        service = Service(file, plc.clock, Mode.AUTO, forecaster=forecaster, data=Path(data))
-        asyncio.run(_control(service, SoftPlcStage(plc, file, max_speed), scenario, port))
-
-
-async def _control(service: Service, stage: Stage, scenario: Scenario, port: int) -> None:
-    given = os.environ.get(TOKEN_VARIABLE)
-    token = given or secrets.token_urlsafe(18)
-    device = scenario.file.connection["plc"]
-    watchers: list[asyncio.Task[None]] = []
-
-    def announce(url: str) -> None:
-        say(f"Soft PLC: {device.protocol} at {device.where}. Weather: {scenario.weather.source}.")
-        say(f"Controller: {url}. Ctrl-C stops both.")
-        link = f"{url}/#token={quote(token)}"
-        say(f"Sign in with the token in {TOKEN_VARIABLE}." if given else f"Sign in: {link}")
-        watchers.append(asyncio.create_task(watch(service)))
-
-    app = create_app(service, token)
-    mount_demo(app, service, stage)
-    try:
-        await serve(service, app, _LOOPBACK, port, announce)
-    finally:
-        for watcher in watchers:
-            watcher.cancel()
-
-
 def _morning(weather: Weather, moment: float, days_later: int = 0) -> float:
     zone = ZoneInfo(weather.site.timezone)
     day = datetime.fromtimestamp(moment, zone).date() + timedelta(days=days_later)
@@ -120,7 +65,7 @@ def _on_loopback(file: PlantFile, protocol: Literal["modbus", "s7"]) -> PlantFil
 
     `shadow_only` guards that plant, so the simulated one is wired in full and controlled.
     """
-    with socket.create_server((_LOOPBACK, 0)) as probe:
+    with socket.create_server((LOOPBACK, 0)) as probe:
         port = probe.getsockname()[1]
     commands = dict.fromkeys(file.command_names, "")
     sensors = {name: "" for name in file.tags if name not in commands}
@@ -128,6 +73,6 @@ def _on_loopback(file: PlantFile, protocol: Literal["modbus", "s7"]) -> PlantFil
         model = build_plant(file).model()
         commands = dict.fromkeys(model.command, "")
         sensors = {sensor.name: "" for sensor in model.sensors}
-    layout = default_layout(sensors, commands, protocol, _LOOPBACK, port)
+    layout = default_layout(sensors, commands, protocol, LOOPBACK, port)
     wiring = FieldConfig.model_validate(tomllib.loads(layout))
     return file.model_copy(update={**dict(wiring), "shadow_only": False})

@@ -1,4 +1,4 @@
-"""`calibrate` for one part of a plant: a component on its rig, or a black box."""
+"""What `calibrate` fits: the whole plant, a component on its rig, or a black box."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -7,11 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from controller.calibration import columns
+from controller.calibration.influences import completed
 from controller.calibration.outcome import Calibration
 from controller.calibration.parameters import chosen
 from controller.calibration.samples import Record
-from controller.cli._calibration import Data
-from controller.cli._output import tell
+from controller.calibration.whole_plant import calibrate
+from controller.cli._output import console, warn
+from controller.cli.calibrate._data import Data
 from controller.identification.black_box import Search
 from controller.identification.component import fit_component
 from controller.identification.signals import fit_black_box, place_for
@@ -23,6 +25,20 @@ from plants.rigs import OUTLET
 from plants.signals import Signal
 
 _CONDITION = re.compile(r"(.+?)\s*([<>])\s*(-?\d+(?:\.\d+)?(?:[eE]-?\d+)?)")
+
+
+def whole_plant(file: PlantFile, data: Data, names: Sequence[str]) -> Calibration:
+    plant = build_plant(file)
+    parameters, signals = chosen(plant.parameters, names), columns.loggable(plant.model())
+    held, logs = columns.constants(data.constant, signals), data.logs(file.site)
+    given = columns.sources(data.mapped, signals, logs)
+    record, read = columns.recorded(logs, signals, given, held)
+    record = replace(record, averaged=all(path.is_dir() for path in data.paths))
+    record, filled = completed(record, plant, file.site, data.sky(file.site))
+    with console(stderr=True).status("Fitting"):
+        result = calibrate(plant, file.tuning, record, parameters, data.hold_out)
+    doubts = (*columns.overruled_units(logs, given), *result.doubts)
+    return replace(result, notes=(*result.notes, *read, *filled), doubts=doubts)
 
 
 def component(
@@ -76,7 +92,7 @@ def _record(
     logs, held = data.logs(file.site), columns.constants(data.constant, signals)
     given = columns.sources(data.mapped, signals, logs)
     for warning in columns.overruled_units(logs, given):
-        tell(f"warning: {warning}")
+        warn(warning)
     record, notes = columns.recorded(logs, signals, given, held)
     if output in record.series:
         _require_something_to_explain(output, record, given)

@@ -59,7 +59,7 @@ def import_(
     as_json: _options.Json = False,
 ) -> None:
     """Propose which tag each signal is. Nothing changes without --write or --output."""
-    from controller.cli._proposal import Report
+    from controller.cli.tags._proposal import Report
     from controller.plantfile import load, parse
     from controller.plantfile.importing.editing import edited, encoded_like, replace_file
     from controller.plantfile.importing.proposal import Wishes, propose

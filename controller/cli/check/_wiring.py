@@ -5,11 +5,12 @@ import math
 import time
 from collections.abc import Mapping
 
-from controller.cli._hints import Hint, Ranges, has_doubts, hints
-from controller.cli._output import Failure, say, say_columns
-from controller.cli._probe import Probe, read_points, read_surroundings
+from controller.cli._output import say, say_columns
+from controller.cli.check._hints import Hint, Ranges, has_doubts, hints
+from controller.cli.check._probe import Probe, read_points, read_surroundings
 from controller.plantfile import PlantFile
 from plant_io.codecs import BadValue
+from plant_io.errors import Failure
 from plant_io.link import Link
 from plant_io.snapshot import Quality, Reading, Snapshot
 from plant_io.wiring import Point, wire
