@@ -1,5 +1,6 @@
 """Collects what components declare into one `Model`."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
@@ -70,10 +71,19 @@ class ModelBuilder:
         self._inputs.append((signal, ca.SX.sym(signal.name)))
         return self._inputs[-1][1]
 
-    def measured(self, signal: Input, noise: float) -> Expr:
-        """An input with a sensor of its own, whose readings have this standard deviation."""
+    def measured(
+        self,
+        signal: Input,
+        noise: float = 0.0,
+        *,
+        relative_noise: float = 0.0,
+        valid: tuple[float, float] = (-math.inf, math.inf),
+        max_rate: float = math.inf,
+    ) -> Expr:
+        """An input with a sensor of its own. The numbers are those of `Sensor`."""
         symbol = self.input(signal)
-        self.output(Sensor(signal.name, signal.description, signal.unit, noise=noise), symbol)
+        named = signal.name, signal.description, signal.unit, signal.choices
+        self.output(Sensor(*named, noise, relative_noise, valid=valid, max_rate=max_rate), symbol)
         return symbol
 
     def unknown(self, signal: Unknown) -> Expr:

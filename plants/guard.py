@@ -2,130 +2,13 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 
-from plants.components.water import saturation_pressure
-from plants.interlocks import Action, Condition, Dwell, Interlock, si_value
+from plants.interlocks import Dwell, Interlock, Restraint
 from plants.model import Model
+from plants.watch import Watch
 
 _READ_BACK_S = 10.0
 """How long a switch that was sent may take to show in the read-back."""
-
-
-@dataclass(frozen=True, slots=True)
-class Restraint:
-    """Bounds that an interlock or a dwell time puts on one command."""
-
-    cause: str
-    description: str
-    command: str
-    low: float = -math.inf
-    high: float = math.inf
-
-    def admits(self, value: float) -> bool:
-        return self.low <= value <= self.high
-
-
-class _Test:
-    __slots__ = ("deadband", "high", "low", "saturation_of", "signal")
-
-    def __init__(self, condition: Condition, model: Model) -> None:
-        signal = model.signals[condition.signal]
-        self.signal, self.saturation_of = condition.signal, condition.saturation_of
-        self.deadband = signal.unit.to_si(condition.deadband)
-        self.low, self.high = -math.inf, math.inf
-        if condition.equals is not None:
-            choice = si_value(signal, condition.equals)
-            self.low, self.high = choice - 0.5, choice + 0.5
-        elif condition.above is not None:
-            self.low = si_value(signal, condition.above)
-        elif condition.below is not None:
-            self.high = si_value(signal, condition.below)
-
-    def holds(self, values: Mapping[str, float], active: bool) -> bool:
-        value = values.get(self.signal, math.nan)
-        if self.saturation_of:
-            temp = values.get(self.saturation_of, math.nan)
-            value -= saturation_pressure(temp) if math.isfinite(temp) else math.nan
-        slack = self.deadband if active else 0.0
-        return self.low - slack < value < self.high + slack or not math.isfinite(value)
-
-    def is_seen(self, values: Mapping[str, float]) -> bool:
-        """Whether it holds on usable readings."""
-        names = self.signal, self.saturation_of or self.signal
-        usable = all(math.isfinite(values.get(name, math.nan)) for name in names)
-        return usable and self.holds(values, active=False)
-
-
-class _Watch:
-    """One interlock and its timers."""
-
-    def __init__(self, name: str, interlock: Interlock, model: Model, attended: bool) -> None:
-        self.name, self.interlock = name, interlock
-        self.restraints = [_restraint(name, interlock, action, model) for action in interlock.then]
-        self.active = False
-        """Whether its cause stands, or its hold time runs."""
-        self.proven = False
-        """Whether it tripped on usable readings."""
-        self.latched = False
-        self.can_latch = attended and interlock.latching
-        self._is_trip = interlock.kind == "trip"
-        self._seen_since: float | None = None
-        self._when = [_Test(condition, model) for condition in interlock.when]
-        self._provided = [_Test(condition, model) for condition in interlock.provided]
-        self._changing_since: float | None = None
-
-    def update(self, values: Mapping[str, float], now_s: float) -> bool:
-        """Whether it restrains its commands."""
-        holds = self._holds(values)
-        if holds == self.active:
-            self._changing_since = None
-        else:
-            self._change(now_s)
-        if self._is_trip and (holds or self._seen_since is not None):
-            self._prove(values, now_s)
-        return self.active or self.latched
-
-    def restart_hold(self) -> None:
-        if self.active:
-            self._changing_since = None
-
-    def _change(self, now_s: float) -> None:
-        if self._changing_since is None:
-            self._changing_since = now_s
-        wait_s = self.interlock.hold_s if self.active else self.interlock.delay_s
-        if now_s - self._changing_since >= wait_s:
-            self.active, self._changing_since = not self.active, None
-            self.proven = False
-
-    def _prove(self, values: Mapping[str, float], now_s: float) -> None:
-        seen = any(test.is_seen(values) for test in self._when)
-        if not (seen and all(test.is_seen(values) for test in self._provided)):
-            self._seen_since = None
-            return
-        if self._seen_since is None:
-            self._seen_since = now_s
-        if now_s - self._seen_since >= self.interlock.delay_s:
-            self.proven, self.latched = True, self.can_latch
-
-    def _holds(self, values: Mapping[str, float]) -> bool:
-        active = self.active
-        for test in self._when:
-            if test.holds(values, active):
-                return all(test.holds(values, active) for test in self._provided)
-        return False
-
-
-def _restraint(name: str, interlock: Interlock, action: Action, model: Model) -> Restraint:
-    command = model.command[action.command]
-    written = action.at_most if action.at_least is None else action.at_least
-    value = si_value(command, 0.0 if written is None else written)
-    if not command.allows(value):
-        raise ValueError(f"{command.name} cannot be {command.unit.text(value)}")
-    value = command.nearest(value)
-    if action.at_least is None:
-        return Restraint(name, interlock.description, command.name, high=value)
-    return Restraint(name, interlock.description, command.name, low=value)
 
 
 class Guard:
@@ -142,7 +25,7 @@ class Guard:
         attended: bool = False,
     ) -> None:
         self._commands = model.commands
-        self._watches = [_Watch(name, each, model, attended) for name, each in interlocks.items()]
+        self._watches = [Watch(name, each, model, attended) for name, each in interlocks.items()]
         self._dwell = dwell
         self._switched: dict[str, tuple[bool, float]] = {}
         self._sent: dict[str, tuple[bool, float]] = {}

@@ -1,5 +1,7 @@
 """Interlocks as data. Numbers are in each signal's own unit, or the name of a choice."""
 
+import math
+from dataclasses import dataclass
 from typing import Literal, Self
 
 from pydantic import Field, NonNegativeFloat, model_validator
@@ -12,8 +14,11 @@ class Condition(Settings):
     signal: str
     """A sensor, or a command as the PLC applies it."""
     above: float | None = None
+    """It holds above this. Give exactly one of `above`, `below` and `equals`."""
     below: float | None = None
+    """It holds below this."""
     equals: str | None = None
+    """It holds while the signal has the choice of this name."""
     saturation_of: str | None = None
     """Count the threshold from the pressure at which water boils at this sensor's temperature."""
     deadband: NonNegativeFloat = 0.0
@@ -28,8 +33,11 @@ class Condition(Settings):
 
 class Action(Settings):
     command: str
+    """The command that it bounds."""
     at_least: float | str | None = None
+    """A number in the command's unit, or the name of a choice. Give either this or `at_most`."""
     at_most: float | str | None = None
+    """The same, as an upper bound."""
 
     @model_validator(mode="after")
     def _has_one_bound(self) -> Self:
@@ -45,10 +53,13 @@ class Interlock(Settings):
     """
 
     description: str
+    """What operators read while it is active."""
     kind: Literal["trip", "routine"] = "trip"
     """A routine interlock is part of normal running, such as shedding surplus heat."""
     when: tuple[Condition, ...] = Field(min_length=1)
+    """Conditions of which one is enough."""
     provided: tuple[Condition, ...] = ()
+    """Conditions that must all hold as well."""
     delay_s: NonNegativeFloat = 0.0
     """It acts once the conditions have held for longer than this."""
     hold_s: NonNegativeFloat = 0.0
@@ -56,6 +67,7 @@ class Interlock(Settings):
     latching: bool = False
     """It holds until an operator resets it. A signal that is merely unusable does not latch it."""
     then: tuple[Action, ...] = Field(min_length=1)
+    """What it enforces."""
 
     @model_validator(mode="after")
     def _only_trips_latch(self) -> Self:
@@ -74,7 +86,23 @@ class Dwell(Settings):
     """Least times that a switched command stays as it is. Only an interlock cuts them short."""
 
     min_on_s: NonNegativeFloat = 0.0
+    """After a start."""
     min_off_s: NonNegativeFloat = 0.0
+    """After a stop."""
+
+
+@dataclass(frozen=True, slots=True)
+class Restraint:
+    """Bounds that an interlock or a dwell time puts on one command."""
+
+    cause: str
+    description: str
+    command: str
+    low: float = -math.inf
+    high: float = math.inf
+
+    def admits(self, value: float) -> bool:
+        return self.low <= value <= self.high
 
 
 def si_value(signal: Signal, written: float | str) -> float:

@@ -1,18 +1,17 @@
 """One particular plant: a family with its numbers filled in."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from datetime import datetime, timedelta
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, Literal, get_args, get_origin
-from zoneinfo import ZoneInfo
 
-from plants.family import Briefing, Family, Season, Situation, Sky
+from plants.family import Briefing, Family, Season, Situation, Sky, Store
 from plants.guard import Guard
 from plants.interlocks import Dwell, Interlock
 from plants.limits import Limit, LimitSettings
 from plants.model import Array, Model, Resolution
 from plants.settings import Settings
+from plants.timeline import local_clock
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,11 +23,13 @@ class Plant:
     interlocks: Mapping[str, Interlock]
     dwell: Mapping[str, Dwell]
     timezone: str = "UTC"
+    tuned_settings: Mapping[str, Settings] = field(default_factory=dict)
+    """By season, in place of `rule_settings`."""
     _models: dict[Resolution, Model] = field(default_factory=dict, init=False, repr=False)
 
     def model(self, resolution: Resolution = Resolution.COARSE) -> Model:
         if resolution not in self._models:
-            self._models[resolution] = self.family.build(self.parameters, resolution)
+            self._models[resolution] = _built(self.family.build, self.parameters, resolution)
         return self._models[resolution]
 
     @cached_property
@@ -37,6 +38,11 @@ class Plant:
 
     def season(self, name: str) -> Season:
         return {season.name: season for season in self.seasons}[name]
+
+    @cached_property
+    def seasonal_stores(self) -> Mapping[str, Store]:
+        """Those that change over months, by name."""
+        return {s.name: s for season in self.seasons for s in season.stores if s.seasonal}
 
     @cached_property
     def limits(self) -> tuple[Limit, ...]:
@@ -55,7 +61,8 @@ class Plant:
     @property
     def looks_ahead(self) -> bool:
         """Whether its rules need a forecast."""
-        return bool(self.family.looks_ahead and self.family.looks_ahead(self.rule_settings))
+        needs, every = self.family.looks_ahead, (self.rule_settings, *self.tuned_settings.values())
+        return needs is not None and any(map(needs, every))
 
     def guard(self, attended: bool = False) -> Guard:
         return Guard(self.model(), self.interlocks, self.dwell, attended)
@@ -73,8 +80,26 @@ class Plant:
         briefing: Briefing | None = None,
     ) -> dict[str, float]:
         """What the plant's own rules command, given every sensor and applied command."""
-        offset = datetime.fromtimestamp(utc, ZoneInfo(self.timezone)).utcoffset() or timedelta()
-        clock = utc + offset.total_seconds()
-        briefing = briefing or Briefing()
+        settings, tuned = settings or self.rule_settings, self.tuned_settings.get(season.name)
+        if tuned and settings == self.rule_settings:  # no operator has chosen others
+            settings = tuned
+        clock, briefing = local_clock(utc, self.timezone), briefing or Briefing()
         situation = Situation(season.name, values, elapsed_s, clock, self.parameters, briefing)
-        return {**self.family.rules(settings or self.rule_settings, situation), **season.marks}
+        return {**self.family.rules(settings, situation), **season.marks}
+
+
+_Build = Callable[[Any, Resolution], Model]
+
+
+def _built(build: _Build, parameters: Settings, resolution: Resolution) -> Model:
+    """Each part of the controller makes its own `Plant`, and building a model is slow."""
+    try:
+        hash(parameters)
+    except TypeError:  # a family of one's own may have a list among them
+        return build(parameters, resolution)
+    return _remembered(build, parameters, resolution)
+
+
+@lru_cache(maxsize=16)
+def _remembered(build: _Build, parameters: Settings, resolution: Resolution) -> Model:
+    return build(parameters, resolution)

@@ -2,10 +2,18 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import datetime, timedelta
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from plants.model import Array
+
+
+def local_clock(utc: float, timezone: str) -> float:
+    """The local time at a Unix time, counted in seconds as if it were UTC."""
+    offset = datetime.fromtimestamp(utc, ZoneInfo(timezone)).utcoffset() or timedelta()
+    return utc + offset.total_seconds()
 
 
 @dataclass(frozen=True)

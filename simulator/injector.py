@@ -28,6 +28,7 @@ class Injector:
     def __init__(self, truth: Truth) -> None:
         self._truth, self._model = truth, truth.model
         self._sensors = {sensor.name: sensor for sensor in truth.model.sensors}
+        self._influences = {s.name: s for s in (*truth.model.inputs, *truth.model.unknowns)}
         self._standing: dict[_Place, _Standing] = {}
 
     @property
@@ -54,15 +55,11 @@ class Injector:
         truth = self._simulator
         match fault:
             case faults.ForcedInput(signal=name, value=value):
-                every = (*self._model.inputs, *self._model.unknowns)
-                truth.forced_inputs[name] = next(s for s in every if s.name == name).unit.to_si(
-                    value
-                )
+                truth.forced_inputs[name] = self._influences[name].unit.to_si(value)
             case faults.ActuatorStuck(signal=name):
                 truth.forced_actuators[name] = truth.position(name)
             case faults.ActuatorFailed(signal=name):
-                command = self._model.command[name]
-                truth.forced_actuators[name] = command.low if command.off is None else command.off
+                truth.forced_actuators[name] = self._model.command[name].least
 
     def mend(self, fault: Fault | None = None) -> None:
         """End this fault or the one that replaced it; by default, all of them."""
@@ -108,7 +105,7 @@ class Injector:
         return math.nan
 
     def _check(self, fault: Fault) -> None:
-        model, kind = self._model, type(fault).__name__
+        kind = type(fault).__name__
         for key, value in vars(fault).items():
             if key.endswith("_s") and not value > 0:
                 raise InputError(f"{kind}: {key} must be above 0, not {value:g}.")
@@ -116,8 +113,8 @@ class Injector:
                 raise InputError(f"{kind}: {key} must be a finite number, not {value:g}.")
         known: dict[type[Fault], tuple[str, Collection[str]]] = {
             faults.SensorFault: ("sensor", self._sensors),
-            faults.ActuatorFault: ("command", model.command),
-            faults.ForcedInput: ("input", [s.name for s in (*model.inputs, *model.unknowns)]),
+            faults.ActuatorFault: ("command", self._model.command),
+            faults.ForcedInput: ("input", self._influences),
         }
         family, name = _place(fault)
         if family in known and name not in known[family][1]:

@@ -6,9 +6,7 @@ that forecast would have missed.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import datetime, timedelta
 from functools import cached_property
-from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -19,7 +17,7 @@ from plant_io.feeds.local_time import clock_at
 from plants.family import Draws
 from plants.model import Array
 from plants.settings import Settings
-from plants.timeline import Timeline
+from plants.timeline import Timeline, local_clock
 
 _BIN_S, _BINS, _DAY_S = 900.0, 96, 86400.0
 _DAYS = 61
@@ -51,7 +49,7 @@ class Habits:
         self, draws: Draws[Settings], parameters: Settings, timezone: str, quantile: float
     ) -> None:
         self._draws, self._parameters, self._quantile = draws, parameters, quantile
-        self._zone = ZoneInfo(timezone)
+        self._zone = timezone
         self.days: dict[int, Day] = {}
         """By local day since 1970."""
         self._made: tuple[int, Timeline] | None = None
@@ -65,7 +63,7 @@ class Habits:
         start = utc - elapsed_s
         while start < utc:
             end = min(utc, (start // _BIN_S + 1) * _BIN_S)
-            number, quarter = divmod(int(self._clock(start) // _BIN_S), _BINS)
+            number, quarter = divmod(int(local_clock(start, self._zone) // _BIN_S), _BINS)
             day = self._day(number)
             day.volumes[quarter] += flow * (end - start)
             day.seen_s[quarter] += end - start
@@ -73,7 +71,7 @@ class Habits:
 
     def forecast(self, utc: float) -> Timeline:
         """The draws and the reserve for at least 60 h. It is the same object until midnight."""
-        clock = self._clock(utc)
+        clock = local_clock(utc, self._zone)
         today = int(clock // _DAY_S)
         if self._made is None or self._made[0] != today:
             self._made = today, self._timeline(today, utc - clock % _DAY_S)
@@ -83,10 +81,6 @@ class Habits:
         if any(d.volumes.shape != (_BINS,) or d.seen_s.shape != (_BINS,) for d in days.values()):
             raise ValueError(f"a day does not have {_BINS} quarters of an hour.")
         self.days, self._made = dict(days), None
-
-    def _clock(self, utc: float) -> float:
-        offset = datetime.fromtimestamp(utc, self._zone).utcoffset() or timedelta()
-        return utc + offset.total_seconds()
 
     def _day(self, number: int) -> Day:
         if number not in self.days:
@@ -106,7 +100,7 @@ class Habits:
             self._usual_week(today),
         )
         starts = _BIN_S * (round(midnight / _BIN_S) + np.arange(-8, _AHEAD_BINS, dtype=np.float64))
-        days, quarters = np.divmod((clock_at(starts, self._zone.key) // _BIN_S).astype(int), _BINS)
+        days, quarters = np.divmod((clock_at(starts, self._zone) // _BIN_S).astype(int), _BINS)
         series = {self.unknown: history.week()[days % 7, quarters] / _BIN_S}
         if self._draws.reserve:
             series[self._draws.reserve] = history.reserve(self._quantile)[quarters]

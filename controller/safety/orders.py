@@ -10,7 +10,8 @@ from pydantic import ValidationError
 from controller.plantfile.messages import unknown
 from plant_io.clock import Instant
 from plants.family import Season
-from plants.guard import Guard, Restraint
+from plants.guard import Guard
+from plants.interlocks import Restraint
 from plants.limits import Limit
 from plants.plant import Plant
 

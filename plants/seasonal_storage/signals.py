@@ -7,8 +7,9 @@ from plants.builder import ModelBuilder
 from plants.components.engine_heat_pump import RATED_SPEED
 from plants.components.ground_store import PIPE_SHARES
 from plants.expressions import Expr
+from plants.outdoors import measured_air, measured_sun
 from plants.seasonal_storage.parameters import SPECIFIC_HEAT, Parameters
-from plants.signals import Command, Input, Sensor, Unknown
+from plants.signals import Command, Sensor, Unknown
 
 TANK_SENSORS = tuple(f"tank_{number}" for number in range(1, 7))
 """Each in the middle of a sixth of the tank, from the top down."""
@@ -69,10 +70,8 @@ class Outside:
     """Declares the inputs and unknowns, with the sensors that show them."""
 
     def __init__(self, builder: ModelBuilder) -> None:
-        sun = "irradiance", "Irradiance on the collectors", units.WATT_PER_SQUARE_METRE
-        air = "temp_air", "Outdoor air", units.CELSIUS
-        self.irradiance = builder.input(Input(*sun, grain=20))
-        self.temp_air = builder.input(Input(*air, default=5, grain=1))
+        self.irradiance = measured_sun(builder, "Irradiance on the collectors")
+        self.temp_air = measured_air(builder, default=5, grain=1)
         # A heat pump that stops under too much sun looks like no sun at all. Were the estimate
         # to fall far, plans would never again run the collectors directly, and so never learn.
         self.collector_gain = builder.unknown(
@@ -83,8 +82,6 @@ class Outside:
                 "demand_factor", "Houses' heat loss", units.PERCENT, low=0.3, high=2.0, wears=False
             )
         )
-        builder.output(Sensor(*sun, relative_noise=0.02, valid=(-20, 1800)), self.irradiance)
-        builder.output(Sensor(*air, noise=0.1, valid=(-60, 70), max_rate=1), self.temp_air)
 
 
 def thermometer(name: str, description: str, model_error: float | None = None) -> Sensor:

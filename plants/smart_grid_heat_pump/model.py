@@ -18,7 +18,7 @@ from plants.expressions import Expr, clip, ramp
 from plants.model import ConvexPower, Model, Resolution
 from plants.signals import Sensor, Signal
 from plants.smart_grid_heat_pump.parameters import Parameters
-from plants.smart_grid_heat_pump.signals import ROOMS, Commands, Surroundings, tank_thermometer
+from plants.smart_grid_heat_pump.signals import ROOMS, Commands, Outside, tank_thermometer
 
 _OVERTURN = 2000.0
 """W/K with which a lower layer that is the warmer one rises into the upper."""
@@ -52,7 +52,7 @@ def build(p: Parameters, resolution: Resolution) -> Model:
 class _Composition:
     def __init__(self, p: Parameters, builder: ModelBuilder) -> None:
         self.p, self.builder = p, builder
-        self.u, self.d = Commands(builder, p), Surroundings(builder, p)
+        self.u, self.d = Commands(builder, p), Outside(builder, p)
         d = self.d
         self.upper = builder.node("upper", p.upper.heat_capacity, "upper", noise=0.01)
         self.lower = builder.node("lower", p.lower.heat_capacity, "lower", noise=0.01)

@@ -27,25 +27,17 @@ class Commands:
         self.solar = heat("solar_heat", "Solar heat to take", max(p.roof.heat(1200.0), 1e3))
 
 
-class Surroundings:
+class Outside:
     """Declares the inputs, with their sensors, and the unknowns, and holds their symbols."""
 
     def __init__(self, builder: ModelBuilder, p: Parameters) -> None:
-        def measured(signal: Input, valid: tuple[float, float], *noise: float) -> Expr:
-            symbol = builder.input(signal)
-            absolute, relative = noise or (0.0, 0.0)
-            described = signal.name, signal.description, signal.unit
-            sensor = Sensor(*described, noise=absolute, relative_noise=relative, valid=valid)
-            builder.output(sensor, symbol)
-            return symbol
-
         air = Input("temp_air", "Outdoor air", units.CELSIUS, default=7, swing=1, grain=0.5)
         sun = Input("irradiance", "Sun on the roof", units.WATT_PER_SQUARE_METRE, grain=25)
         most = p.grid.connection
         limit = Input("power_limit", "Grid operator's limit", _KW, default=most, abrupt=True)
-        self.temp_air = measured(air, (-60, 60), 0.1, 0.0)
-        self.irradiance = measured(sun, (-50, 1600), 0.0, 0.02)
-        self.power_limit = measured(limit, (-1, 1e7))
+        self.temp_air = builder.measured(air, noise=0.1, valid=(-60, 60))
+        self.irradiance = builder.measured(sun, relative_noise=0.02, valid=(-50, 1600))
+        self.power_limit = builder.measured(limit, valid=(-1, 1e7))
         self.reserve = builder.input(Input("reserve", "Hot water kept in hand", units.LITRE))
 
         self.load_scale = builder.unknown(

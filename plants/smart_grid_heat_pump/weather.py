@@ -2,18 +2,15 @@
 
 import numpy as np
 
-from plants.components.tilted_plane import plane_irradiance
 from plants.family import Sky
 from plants.model import Array
+from plants.outdoors import sun_and_air
 from plants.smart_grid_heat_pump.parameters import Grid, Parameters
 
 
 def inputs(p: Parameters, sky: Sky) -> dict[str, Array]:
-    return {
-        "irradiance": plane_irradiance(sky, p.roof.tilt, p.roof.azimuth),
-        "temp_air": sky["temp_air"],
-        "power_limit": _power_limit(p.grid, sky["clock"]),
-    }
+    limit = _power_limit(p.grid, sky["clock"])
+    return sun_and_air(sky, p.roof.tilt, p.roof.azimuth) | {"power_limit": limit}
 
 
 def usual_draw(p: Parameters, clock: Array) -> Array:

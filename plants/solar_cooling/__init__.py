@@ -7,11 +7,10 @@ from plants.solar_cooling.indicators import indicators
 from plants.solar_cooling.model import build
 from plants.solar_cooling.parameters import Parameters
 from plants.solar_cooling.rigs import BLACK_BOXES, RIGS
-from plants.solar_cooling.rules import RuleSettings, rules
+from plants.solar_cooling.rules import RuleSettings, rules, tunable
 from plants.solar_cooling.schematic import SCHEMATIC
 from plants.solar_cooling.seasons import seasons
 from plants.solar_cooling.sizing import SIZING
-from plants.solar_cooling.tunable import tunable
 from plants.solar_cooling.weather import inputs
 
 FAMILY = Family(

@@ -19,7 +19,7 @@ from plants.expressions import Expr, blend
 from plants.model import Model, Resolution
 from plants.signals import Sensor, Signal, Unknown
 from plants.solar_cooling.parameters import Parameters
-from plants.solar_cooling.signals import Commands, Surroundings, flow_meter, gauge, thermometer
+from plants.solar_cooling.signals import Commands, Outside, flow_meter, gauge, thermometer
 
 # The chiller's switching sends fronts of some 15 K round the hot loop, which coarse cells smear.
 _HOT_ERROR, _HOT_NOISE = 1.5, 1.5
@@ -34,7 +34,7 @@ def build(p: Parameters, resolution: Resolution) -> Model:
 class _Composition:
     def __init__(self, p: Parameters, builder: ModelBuilder) -> None:
         self.p, self.builder = p, builder
-        self.u, self.d = Commands(builder, p), Surroundings(builder)
+        self.u, self.d = Commands(builder, p), Outside(builder)
         self.hot_flow = self.u.pump_flow * self.d.mains
         self.cold_flow = p.cold_flow * self.u.cold_pump * self.d.mains
         self.running = self.u.chiller * self.d.mains

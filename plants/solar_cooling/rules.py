@@ -5,8 +5,10 @@ from typing import Literal, Self
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from plants.components.trough import DEFOCUS, TRACK
-from plants.family import Situation
+from plants.family import Situation, Tunable
 from plants.settings import Settings
+from plants.solar_cooling.parameters import Parameters
+from plants.thermostat import require_band, runs_above, runs_below
 
 _STORAGE_BAND = 2.0
 """K that the hot tank falls below its fixed temperature before the collector focuses again."""
@@ -22,7 +24,7 @@ class RuleSettings(Settings):
     pump_above: NonNegativeFloat = 150.0
     """W/m² from which the collector runs in summer"""
     flow: PositiveFloat = 5.25e-4
-    """m³/s"""
+    """m³/s of the hot pump"""
     storage_temp: float = 180.0
     """°C for "fixed-storage" in summer"""
     opening: float = Field(default=1.0, ge=0, le=1)
@@ -44,14 +46,14 @@ class RuleSettings(Settings):
     heater_off: float = 56.0
     """°C in the cold tank"""
     heating_setpoint: float = Field(default=60.0, ge=50, le=70)
-    """°C"""
+    """°C of the heater in winter"""
     winter_supply: float = Field(default=55.0, ge=49, le=69)
     """°C for "fixed-supply" in winter"""
 
     @model_validator(mode="after")
     def _thermostats_have_a_band(self) -> Self:
-        if self.chiller_on <= self.chiller_off or self.heater_on >= self.heater_off:
-            raise ValueError("chiller_on must be above chiller_off, heater_on below heater_off")
+        require_band(self, "chiller_off", "chiller_on")
+        require_band(self, "heater_on", "heater_off")
         return self
 
 
@@ -64,6 +66,26 @@ def rules(settings: RuleSettings, situation: Situation) -> dict[str, float]:
     }
 
 
+def tunable(p: Parameters) -> dict[str, tuple[Tunable, ...]]:
+    flow = Tunable("flow", p.min_flow, p.max_flow, 2e-5, "m³/s")
+    return {
+        "summer": (
+            flow,
+            Tunable("pump_above", 0, 900, 20, "W/m²"),
+            Tunable("chiller_on", 6, 14, 0.2, "°C"),
+            Tunable("chiller_off", 5, 14, 0.2, "°C"),
+            Tunable("chilled_setpoint", 5, 14, 0.2, "°C"),
+        ),
+        "winter": (
+            flow,
+            Tunable("winter_pump_above", 0, 900, 20, "W/m²"),
+            Tunable("heater_on", 48, 65, 0.2, "°C"),
+            Tunable("heater_off", 49, 69, 0.2, "°C"),
+            Tunable("heating_setpoint", 50, 70, 0.2, "°C"),
+        ),
+    }
+
+
 def _hot_side(settings: RuleSettings, situation: Situation, winter: bool) -> dict[str, float]:
     seen = situation.values
     sunny = seen["irradiance"] > (settings.winter_pump_above if winter else settings.pump_above)
@@ -73,7 +95,8 @@ def _hot_side(settings: RuleSettings, situation: Situation, winter: bool) -> dic
         # Less flow makes a hotter outlet: half the flow at 10 K short of the target.
         target = settings.winter_storage_temp if winter else settings.storage_temp
         flow *= 1 + max(-0.45, min(0.0, (seen["hot_tank"] - target) / 20))
-        full = seen["hot_tank"] > target - (0.0 if seen["collector"] == TRACK else _STORAGE_BAND)
+        defocused = seen["collector"] != TRACK
+        full = runs_above(seen["hot_tank"], target, target - _STORAGE_BAND, defocused)
         focused = sunny and not full
     elif settings.hot_side == "variable-storage":
         # The trough may not focus without flow, so it warms up past the tank with the pump on.
@@ -95,9 +118,9 @@ def _cold_side(settings: RuleSettings, situation: Situation, winter: bool) -> di
     if settings.cold_side == "fixed-supply":
         return _fixed_supply(settings, situation, winter)
     if winter:
-        wanted = tank < (settings.heater_off if running else settings.heater_on)
+        wanted = runs_below(tank, settings.heater_on, settings.heater_off, running)
     else:
-        wanted = tank > (settings.chiller_off if running else settings.chiller_on)
+        wanted = runs_above(tank, settings.chiller_on, settings.chiller_off, running)
     return {
         "chiller": float(wanted),
         "chilled_setpoint": settings.chilled_setpoint,
@@ -112,7 +135,7 @@ def _fixed_supply(settings: RuleSettings, situation: Situation, winter: bool) ->
     supply = settings.winter_supply if winter else settings.summer_supply
     shortfall = supply - seen["cold_tank"] if winter else seen["cold_tank"] - supply
     return {
-        "chiller": float(shortfall > (-_SUPPLY_BAND if seen["chiller"] > 0 else _SUPPLY_BAND)),
+        "chiller": float(runs_above(shortfall, _SUPPLY_BAND, -_SUPPLY_BAND, seen["chiller"] > 0)),
         "chilled_setpoint": settings.summer_supply - _SUPPLY_LEAD,
         "heating_setpoint": settings.winter_supply + _SUPPLY_LEAD,
         "cold_tank_valve": _mixing_opening(situation, supply),
@@ -120,8 +143,7 @@ def _fixed_supply(settings: RuleSettings, situation: Situation, winter: bool) ->
 
 
 def _warmer(source: float, sink: float, valve: float) -> bool:
-    """A differential thermostat: opens at 4 K, closes at 1 K."""
-    return source - sink > (1.0 if valve > 0.5 else 4.0)
+    return runs_above(source - sink, on=4.0, off=1.0, running=valve > 0.5)
 
 
 def _mixing_opening(situation: Situation, supply: float) -> float:

@@ -73,36 +73,23 @@ class Commands:
         )
 
 
-class Surroundings:
+class Outside:
     """Declares the inputs, with their sensors, and holds their symbols."""
 
     def __init__(self, builder: ModelBuilder) -> None:
-        self._builder = builder
-        self.irradiance = self._measured(
-            Sensor(
-                "irradiance",
-                "Beam on the tracked aperture",
-                units.WATT_PER_SQUARE_METRE,
-                relative_noise=0.02,
-                valid=(-50, 1500),
-            ),
-            swing=300,
-            grain=25,
+        beam = "irradiance", "Beam on the tracked aperture", units.WATT_PER_SQUARE_METRE
+        self.irradiance = builder.measured(
+            Input(*beam, swing=300, grain=25), relative_noise=0.02, valid=(-50, 1500)
         )
-        self.temp_air = self._measured(
-            Sensor("temp_air", "Outdoor air", units.CELSIUS, noise=0.1, valid=(-60, 60)),
-            default=20,
-            swing=1,
-            grain=0.5,
+        air = Input("temp_air", "Outdoor air", units.CELSIUS, default=20, swing=1, grain=0.5)
+        self.temp_air = builder.measured(air, noise=0.1, valid=(-60, 60))
+        wind = Input("wind_speed", "Wind", units.METRE_PER_SECOND)
+        builder.measured(wind, relative_noise=0.02, valid=(-1, 80))
+        self.mains = builder.measured(
+            Input("mains", "Mains", choices=("lost", "present"), default=1)
         )
-        self._measured(
-            Sensor(
-                "wind_speed", "Wind", units.METRE_PER_SECOND, relative_noise=0.02, valid=(-1, 80)
-            )
-        )
-        self.mains = self._measured(Sensor("mains", "Mains", choices=("lost", "present")), 1)
-        self.stow_offset = self._measured(
-            Sensor("stow_offset", "Sun's angle from the stow position", units.DEGREE), 90
+        self.stow_offset = builder.measured(
+            Input("stow_offset", "Sun's angle from the stow position", units.DEGREE, default=90)
         )
         self.lit_share = builder.input(
             Input("lit_share", "Lit share of the receiver", default=1, grain=0.02)
@@ -116,17 +103,6 @@ class Surroundings:
         self.cold_tightness = builder.input(
             Input("cold_tightness", "Share of the distribution pressure left", default=1)
         )
-
-    def _measured(
-        self, sensor: Sensor, default: float = 0.0, swing: float = 0.0, grain: float = 0.0
-    ) -> Expr:
-        symbol = self._builder.input(
-            Input(
-                sensor.name, sensor.description, sensor.unit, sensor.choices, default, swing, grain
-            )
-        )
-        self._builder.output(sensor, symbol)
-        return symbol
 
 
 def thermometer(name: str, description: str, model_error: float | None) -> Sensor:

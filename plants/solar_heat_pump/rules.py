@@ -8,6 +8,7 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 from plants.family import Situation, Tunable
 from plants.settings import Settings
 from plants.solar_heat_pump.parameters import Parameters
+from plants.thermostat import require_band, runs_below
 
 _Strategy = Literal["baseline", "thermostat", "preview"]
 _RATED_POWER = 3800.0
@@ -44,8 +45,7 @@ class RuleSettings(Settings):
 
     @model_validator(mode="after")
     def _thermostat_has_a_band(self) -> Self:
-        if self.off_above <= self.on_below:
-            raise ValueError("off_above must be above on_below")
+        require_band(self, "on_below", "off_above")
         return self
 
 
@@ -56,8 +56,9 @@ def rules(settings: RuleSettings, situation: Situation) -> dict[str, float]:
     seen = situation.values
     if strategy == "baseline":
         return _switched(situation, settings.dump_above, enabled=True)
-    level = settings.off_above if seen["heat_pump"] > 0 else settings.on_below
-    return _switched(situation, settings.full, enabled=seen["hot_tank"] < level)
+    running = seen["heat_pump"] > 0
+    enabled = runs_below(seen["hot_tank"], settings.on_below, settings.off_above, running)
+    return _switched(situation, settings.full, enabled)
 
 
 def looks_ahead(settings: RuleSettings) -> bool:
@@ -87,10 +88,8 @@ def _switched(situation: Situation, full: float, enabled: bool) -> dict[str, flo
 def _preview(settings: RuleSettings, situation: Situation) -> dict[str, float]:
     seen = situation.values
     hot, cold = seen["hot_tank"], seen["cold_tank"]
-    if seen["mixing"] > 0.5:
-        mixed = (hot + cold) / 2 > settings.part_below
-    else:
-        mixed = cold >= hot + settings.mix_lead and (hot + cold) / 2 > settings.part_below
+    mixing, warm = seen["mixing"] > 0.5, (hot + cold) / 2 > settings.part_below
+    mixed = warm and (mixing or cold >= hot + settings.mix_lead)
     if mixed and settings.one_tank:
         return {"mixing": 1.0, "collecting": float(cold < settings.full_mixed)}
     power = _preview_power(settings, situation)

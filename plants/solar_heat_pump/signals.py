@@ -2,7 +2,8 @@
 
 from plants import units
 from plants.builder import ModelBuilder
-from plants.signals import Command, Input, Sensor, Unknown
+from plants.outdoors import measured_air, measured_sun
+from plants.signals import Command, Sensor, Unknown
 from plants.solar_heat_pump.parameters import Parameters
 
 
@@ -22,10 +23,8 @@ class Outside:
     """Declares the inputs and unknowns, with the sensors that show them."""
 
     def __init__(self, builder: ModelBuilder) -> None:
-        sun = "irradiance", "Irradiance on the collector", units.WATT_PER_SQUARE_METRE
-        air = "temp_air", "Outdoor air", units.CELSIUS
-        self.irradiance = builder.input(Input(*sun, grain=20))
-        self.temp_air = builder.input(Input(*air, grain=2))
+        self.irradiance = measured_sun(builder)
+        self.temp_air = measured_air(builder, default=0.0, grain=2)
         self.collector_gain = builder.unknown(
             Unknown("collector_gain", "Collector's gain", units.PERCENT, low=0.2, high=1.5)
         )
@@ -34,8 +33,6 @@ class Outside:
                 "load_factor", "House's heat loss", units.PERCENT, low=0.3, high=2.0, wears=False
             )
         )
-        builder.output(Sensor(*sun, relative_noise=0.02, valid=(-20, 1800)), self.irradiance)
-        builder.output(Sensor(*air, noise=0.1, valid=(-60, 70), max_rate=1), self.temp_air)
 
 
 def thermometer(name: str, description: str) -> Sensor:

@@ -9,6 +9,7 @@ from plants.family import Situation, Tunable
 from plants.settings import Settings
 from plants.solar_hot_water.parameters import Parameters
 from plants.solar_hot_water.signals import UPPER_SENSORS
+from plants.thermostat import require_band, runs_above, runs_below
 
 
 class RuleSettings(Settings):
@@ -25,7 +26,7 @@ class RuleSettings(Settings):
     band: PositiveFloat = 1.0
     """K on either side of a setpoint"""
     flow: PositiveFloat = 0.03
-    """kg/s"""
+    """kg/s while the pump runs"""
     pump_on: PositiveFloat = 6.0
     """K by which the collector is hotter than the mean of the two lowest sensors"""
     pump_off: NonNegativeFloat = 2.0
@@ -33,8 +34,7 @@ class RuleSettings(Settings):
 
     @model_validator(mode="after")
     def _pump_has_a_band(self) -> Self:
-        if self.pump_on <= self.pump_off:
-            raise ValueError("pump_on must be above pump_off")
+        require_band(self, "pump_off", "pump_on")
         return self
 
 
@@ -42,11 +42,11 @@ def rules(settings: RuleSettings, situation: Situation) -> dict[str, float]:
     seen, heater = situation.values, situation.parameters.heater
 
     def thermostat(command: str, watts: float, temp: float, setpoint: float) -> dict[str, float]:
-        on = seen[command] > 0.75 * watts
-        return {command: watts * (temp < setpoint + (settings.band if on else -settings.band))}
+        running, band = seen[command] > 0.75 * watts, settings.band
+        return {command: watts * runs_below(temp, setpoint - band, setpoint + band, running)}
 
     lead = seen["collector_outlet"] - _mean(seen["store_11"], seen["store_13"])
-    pumping = lead > (settings.pump_off if seen["pump_flow"] > 0 else settings.pump_on)
+    pumping = runs_above(lead, settings.pump_on, settings.pump_off, seen["pump_flow"] > 0)
     pump = {"pump_flow": settings.flow * pumping}
     if settings.heater == "single":
         upper = _mean(*(seen[name] for name in UPPER_SENSORS))

@@ -3,6 +3,7 @@
 from plants import units
 from plants.builder import ModelBuilder
 from plants.expressions import Expr
+from plants.outdoors import measured_air, measured_sun
 from plants.signals import Command, Input, Sensor, Signal, Unknown
 from plants.solar_hot_water.parameters import Parameters
 
@@ -41,10 +42,8 @@ class Outside:
     """Declares the inputs and unknowns, with the outputs that show them."""
 
     def __init__(self, builder: ModelBuilder, p: Parameters) -> None:
-        sun = "irradiance", "Irradiance on the collector", units.WATT_PER_SQUARE_METRE
-        air = "temp_air", "Outdoor air", units.CELSIUS
-        self.irradiance = builder.input(Input(*sun, grain=20))
-        self.temp_air = builder.input(Input(*air, default=10, grain=2))
+        self.irradiance = measured_sun(builder)
+        self.temp_air = measured_air(builder, default=10, grain=2)
         self.reserve = builder.input(Input("reserve", "Hot water to keep in hand", units.LITRE))
         self.draw = builder.unknown(
             Unknown(
@@ -62,8 +61,6 @@ class Outside:
         self.collector_gain = builder.unknown(
             Unknown("collector_gain", "Collector's gain", units.PERCENT, low=0.2, high=1.5)
         )
-        builder.output(Sensor(*sun, relative_noise=0.02, valid=(-20, 1800)), self.irradiance)
-        builder.output(Sensor(*air, noise=0.1, valid=(-60, 70), max_rate=1), self.temp_air)
         builder.output(Signal("drawing", "Hot water drawn", units.LITRE_PER_MINUTE), self.draw)
         builder.output(Signal("reserving", "Hot water kept in hand", units.LITRE), self.reserve)
 

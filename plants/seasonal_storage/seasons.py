@@ -1,17 +1,8 @@
-"""What drives the plant, what it stores, and how it is judged."""
-
-from collections.abc import Mapping
+"""The plant runs the same way all year."""
 
 from plants.components.ground_store import SECTORS, SHELLS
-from plants.components.tilted_plane import plane_irradiance
-from plants.expressions import ratio
-from plants.family import Season, Sky, Store, Tracked
-from plants.model import Array
+from plants.family import Season, Store, Tracked
 from plants.seasonal_storage.parameters import Parameters
-
-
-def inputs(p: Parameters, sky: Sky) -> dict[str, Array]:
-    return {"irradiance": plane_irradiance(sky, p.tilt, p.azimuth), "temp_air": sky["temp_air"]}
 
 
 def seasons(p: Parameters) -> tuple[Season, ...]:
@@ -33,14 +24,3 @@ def _ground_stores(p: Parameters) -> list[Store]:
         Store(name, description, getattr(p.initial, name), ("gas", worth), seasonal=True)
         for name, description, worth in zones
     ]
-
-
-def indicators(kwh: Mapping[str, float]) -> dict[str, float | None]:
-    return {
-        "heat_pump_cop": ratio(kwh["heat_pump_heat"], kwh["engine_gas"]),
-        "collector_efficiency": ratio(kwh["collected"], kwh["sunlight"]),
-        "boiler_share": ratio(kwh["boiler_heat"], kwh["demand"]),
-        "ground_in_mwh": kwh["ground_in"] / 1e3,
-        "ground_out_mwh": kwh["ground_out"] / 1e3,
-        "ground_change_mwh": (kwh["ground_in"] - kwh["ground_out"] - kwh["ground_loss"]) / 1e3,
-    }
