@@ -8,6 +8,7 @@ from tempfile import TemporaryDirectory
 
 from benchmarks.energyplus.afternoon import calibrated
 from benchmarks.energyplus.study import Outcome, Span, controlled, search_setpoints
+from benchmarks.markdown import heading, row
 from plant_io.errors import InputError
 from plant_io.feeds.draws import read_draws
 from plant_io.feeds.weather import read_weather
@@ -29,9 +30,9 @@ def _options() -> argparse.Namespace:
     return options
 
 
-def _row(name: str, o: Outcome) -> str:
+def _row(name: str, o: Outcome, saving: str = "") -> str:
     numbers = o.bill, o.electricity, o.solar, o.load, o.heat_gained
-    return f"| {name} | {' | '.join(f'{n:.2f}' for n in numbers)} | {o.shortfall:.3f} |"
+    return row(name, *(f"{n:.2f}" for n in numbers), f"{o.shortfall:.3f}", saving)
 
 
 def _run(options: argparse.Namespace) -> None:
@@ -42,12 +43,12 @@ def _run(options: argparse.Namespace) -> None:
     with TemporaryDirectory() as folder:
         file = calibrated(span, options.log_days, Path(folder))
     ours, planned = controlled(file, span)
-    print("\n| | Bill | Bought | Solar | Load | Left in tank | Shortfall | Saving |")
-    print("|---" * 8 + "|")
-    print(_row("heathelm", ours), "|", flush=True)
+    titles = "Bill", "Bought", "Solar", "Load", "Left in tank", "Shortfall", "Saving"
+    print("\n" + heading("", *titles))
+    print(_row("heathelm", ours), flush=True)
     best, tried = search_setpoints(file, span, ours.shortfall, _SETPOINT_STEP)
     for setpoint, theirs in sorted(tried.items()):
-        print(_row(f"Thermostat, {setpoint:g} °C", theirs), f"{ours.saving_on(theirs):.1%} |")
+        print(_row(f"Thermostat, {setpoint:g} °C", theirs, f"{ours.saving_on(theirs):.1%}"))
     print(f"\nEnergy is in kWh. The PLC followed a plan for {planned:.1%} of the time.")
     print(f"Saving at equal comfort, against {best:g} °C: {ours.saving_on(tried[best]):.1%}")
 

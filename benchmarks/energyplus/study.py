@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.energyplus.truth import STEP_S, EnergyPlusTank
+from benchmarks.scenarios import with_entries
 from controller.forecasting.tariffs import Costing
 from controller.plantfile import PlantFile, build_plant
 from controller.safety.orders import Mode
@@ -92,7 +93,7 @@ def write_log(file: PlantFile, span: Span, path: Path) -> None:
 
 
 def thermostat(file: PlantFile, span: Span, setpoint: float) -> Outcome:
-    file = file.model_copy(update={"rules": file.rules | {"setpoint": setpoint}})
+    file = with_entries(file, rules={"setpoint": setpoint})
     with span.tank(file) as tank:
         for _ in _under_rules(tank, span):
             pass

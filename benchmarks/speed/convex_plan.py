@@ -7,7 +7,7 @@ import casadi as ca
 import numpy as np
 from scipy.linalg import expm
 
-from benchmarks.heat_pump_reference import HOUR_S, TARIFFS, Reference, hourly_tuning
+from benchmarks.smart_grid_heat_pump.reference import HOUR_S, TARIFFS, Reference, hourly_tuning
 from benchmarks.speed.comparison import Comparison, agreed, timed
 from benchmarks.speed.do_mpc_import import do_mpc
 from controller.planning.convex import ConvexPlanner

@@ -7,8 +7,8 @@ from dataclasses import replace
 import casadi as ca
 import numpy as np
 
-from benchmarks.heat_pump_reference import HOUR_S, TARIFFS, Reference, hourly_tuning
-from benchmarks.hot_water_scenario import reference_scenario
+from benchmarks.smart_grid_heat_pump.reference import HOUR_S, TARIFFS, Reference, hourly_tuning
+from benchmarks.solar_hot_water.reference import reference_scenario
 from benchmarks.speed.comparison import Comparison, agreed
 from benchmarks.speed.do_mpc_import import do_mpc
 from controller.planning.nonlinear import NonlinearPlanner

@@ -1,7 +1,7 @@
 import pytest
 
-from benchmarks.savings import with_block
-from benchmarks.savings_tables import Case, Figures, markdown
+from benchmarks.savings.page import with_block
+from benchmarks.savings.tables import Case, Figures, markdown
 from plant_io.errors import InputError
 
 BEGIN, END = "<!-- urn: begin -->", "<!-- urn: end -->"

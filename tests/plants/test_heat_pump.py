@@ -6,7 +6,7 @@ import casadi as ca
 import numpy as np
 import pytest
 
-from benchmarks.heat_pump_reference import TARIFFS, Reference
+from benchmarks.smart_grid_heat_pump.reference import TARIFFS, Reference
 from controller.plantfile import parse, template
 from plant_io.errors import InputError
 from plants.components.air_heat_pump import AirHeatPump

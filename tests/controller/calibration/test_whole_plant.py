@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from benchmarks.calibration import trial
+from benchmarks.calibration.simulated import trial
 from controller.calibration.estimation import Verdict
 from controller.calibration.parameters import chosen, with_values
 from controller.calibration.samples import Record, sampled, without_spikes

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from benchmarks.heat_pump_reference import HOUR_S, TARIFFS, Reference, hourly_tuning
+from benchmarks.smart_grid_heat_pump.reference import HOUR_S, TARIFFS, Reference, hourly_tuning
 from benchmarks.speed.convex_plan import race
 from controller.planning.convex import ConvexPlanner
 from controller.planning.plan import PlanningError

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.heat_pump import strong_scenario
+from benchmarks.smart_grid_heat_pump.long_run import strong_scenario
 from controller.studies.closed_loop import ClosedLoop, simulate
 
 STRONG = strong_scenario()

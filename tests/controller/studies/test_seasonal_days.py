@@ -2,8 +2,8 @@
 
 import pytest
 
-from benchmarks.seasonal_days import PUBLISHED, Control, four_days, megajoules
-from benchmarks.seasonal_days_forecast import april_week, fixed, replanned, wrong_forecast
+from benchmarks.seasonal_storage.days import PUBLISHED, Control, four_days, megajoules
+from benchmarks.seasonal_storage.replanning import april_week, fixed, replanned, wrong_forecast
 from controller.studies.optimum import Question
 from plant_io.feeds.weather import read_weather
 

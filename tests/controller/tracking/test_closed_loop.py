@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
-from benchmarks.broken_cloud import pooled_errors
+from benchmarks.solar_cooling.broken_cloud import pooled_errors
 from controller.planning.steady.equilibrium import EquilibriumSolver
 from controller.studies.closed_loop import ClosedLoop
 from controller.studies.scenario import Scenario

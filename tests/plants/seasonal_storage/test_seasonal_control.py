@@ -1,4 +1,4 @@
-from benchmarks.seasonal_scenarios import characteristic_day
+from benchmarks.seasonal_storage.reference import characteristic_day
 from controller.studies.closed_loop import simulate
 
 

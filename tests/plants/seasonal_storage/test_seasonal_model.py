@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from benchmarks import seasonal_scenarios
-from benchmarks.seasonal_scenarios import characteristic_day, spun_up, started_from
+from benchmarks.seasonal_storage import spin_up
+from benchmarks.seasonal_storage.reference import characteristic_day
+from benchmarks.seasonal_storage.spin_up import spun_up, started_from
 from controller.estimation.estimator import Estimator
 from controller.plantfile import build_plant
 from controller.plantfile.loading import parse
@@ -118,10 +119,10 @@ def test_the_filter_finds_a_ground_that_is_six_kelvin_off_in_a_plant_that_differ
 
 
 def test_a_spin_up_is_kept_and_gives_the_filter_its_first_guess(tmp_path, monkeypatch):
-    monkeypatch.setattr(seasonal_scenarios, "_CACHE", tmp_path)
+    monkeypatch.setattr(spin_up, "_CACHE", tmp_path)
     case = characteristic_day(10, "C")
     first = spun_up(case, years=1)
-    monkeypatch.setattr(seasonal_scenarios, "run_rules", None)
+    monkeypatch.setattr(spin_up, "run_rules", None)
     assert spun_up(case, years=1).state == first.state
     guess = build_plant(first.file).parameters.initial.ground_middle
     assert 20 < guess == approx(first.true_plant().true_value("ground_middle"), abs=0.5)

@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 from scipy.optimize import fsolve
 
-from benchmarks.seasonal_scenarios import characteristic_day, rule_day
+from benchmarks.seasonal_storage.reference import characteristic_day, rule_day
 from plants.components.engine_heat_pump import EngineHeatPump, engine_heat_pump
 from plants.components.ground_store import PIPE_SHARES, SECTORS
 from plants.components.heat_source import steady_collector

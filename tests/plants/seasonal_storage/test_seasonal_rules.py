@@ -3,7 +3,7 @@ from datetime import UTC, datetime
 
 import pytest
 
-from benchmarks.seasonal_scenarios import characteristic_day
+from benchmarks.seasonal_storage.reference import characteristic_day
 from controller.studies.closed_loop import simulate
 from plants.components.ground_store import PROBES
 from plants.seasonal_storage.signals import TANK_SENSORS

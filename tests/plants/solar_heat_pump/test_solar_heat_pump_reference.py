@@ -7,7 +7,7 @@ import casadi as ca
 import numpy as np
 import pytest
 
-from benchmarks.solar_heat_pump_reference import (
+from benchmarks.solar_heat_pump.reference import (
     Days,
     reference_plant,
     run,

@@ -4,7 +4,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from benchmarks.hot_water_scenario import reference_scenario
+from benchmarks.solar_hot_water.reference import reference_scenario
 from controller.studies.closed_loop import ClosedLoop, simulate
 
 

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from benchmarks.hot_water_scenario import START, reference_scenario
+from benchmarks.solar_hot_water.reference import START, reference_scenario
 from controller.plantfile import build_plant
 from plants.model import Resolution
 from tests.plants.solar_hot_water.rig import PLANT, polls, scenario

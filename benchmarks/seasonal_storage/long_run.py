@@ -1,16 +1,17 @@
 """A year of configuration C, from the ground that nine years under its rules have left.
 
-python -m benchmarks.seasonal_year WEATHER [CONTROL ...]
+python -m benchmarks.seasonal_storage.long_run WEATHER [CONTROL ...]
 """
 
-import resource
 import sys
 import time
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks.seasonal_scenarios import spun_up
+from benchmarks.markdown import heading, row
+from benchmarks.memory import memory_mib
+from benchmarks.seasonal_storage.spin_up import spun_up
 from controller.plantfile import load_plant_or_file
 from controller.studies.closed_loop import ClosedLoop
 from controller.studies.scenario import Scenario
@@ -19,7 +20,7 @@ from plant_io.feeds.weather import read_weather
 _GJ_PER_KWH = 0.0036
 
 
-def row(scenario: Scenario, control: str) -> str:
+def _row(scenario: Scenario, control: str) -> str:
     began = time.process_time()
     loop = ClosedLoop(scenario, control)
     model, first = loop.truth.model, loop.truth.state.copy()
@@ -33,19 +34,18 @@ def row(scenario: Scenario, control: str) -> str:
     cells = [f"{_GJ_PER_KWH * result.energy_kwh[name]:.0f}" for name in flows]
     cells += [f"{sectors / 1e9:+.0f}", f"{soil / 1e9:+.0f}", str(result.trips)]
     cells += [str(result.hard_limit_violations), f"{result.fallback_share:.2%}"]
-    return f"| `{control}` | {' | '.join(cells)} | {time.process_time() - began:.0f} |"
+    return row(f"`{control}`", *cells, f"{time.process_time() - began:.0f}")
 
 
 def main(weather_file: str, *controls: str) -> None:
     weather, file = read_weather(Path(weather_file)), load_plant_or_file("seasonal-storage")
     scenario = spun_up(Scenario(file, weather, weather.start_of("04-01"), 365))
-    print(
-        "| GJ | Bought | Boiler | Engine | Pumps | Into ground | Out | Sectors' gain | Soil's gain "
-        f"| Trips | Hard limits | Fallback | CPU, s |\n{'|---' * 13}|"
-    )
+    flows = "Bought", "Boiler", "Engine", "Pumps", "Into ground", "Out"
+    gains = "Sectors' gain", "Soil's gain"
+    print(heading("GJ", *flows, *gains, "Trips", "Hard limits", "Fallback", "CPU, s"))
     for control in controls or ("conventional", "tuned", "mpc"):
-        print(row(scenario, control), flush=True)
-    print(f"Peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3:.0f} MB")
+        print(_row(scenario, control), flush=True)
+    print(f"Peak memory: {memory_mib():.0f} MiB")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,6 @@
-"""Replanning against a fixed plan: `python -m benchmarks.seasonal_days_forecast [WEATHER]`.
+"""Replanning against a fixed plan.
+
+python -m benchmarks.seasonal_storage.replanning [WEATHER]
 
 Seven April days of configuration A with better collectors (van Delft 1989, section 5.7.3). The
 wrong forecast repeats the month's average day, and no sensor corrects it.
@@ -10,7 +12,9 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks.seasonal_days import MJ_PER_KWH
+from benchmarks.markdown import heading, row
+from benchmarks.scenarios import with_entries
+from benchmarks.seasonal_storage.days import MJ_PER_KWH
 from controller.plantfile import load_plant_or_file
 from controller.studies.closed_loop import ClosedLoop, simulate
 from controller.studies.forecasts import simulated_forecaster
@@ -19,7 +23,7 @@ from controller.studies.scenario import Scenario
 from controller.studies.score import Result
 from plant_io.feeds.weather import Weather, bundled_weather, read_weather
 
-_PUBLISHED = {None: "17,866 | 41,804", 48: "19,090 | 21,712", 24: "21,358 | 25,400"}
+_PUBLISHED = {None: ("17,866", "41,804"), 48: ("19,090", "21,712"), 24: ("21,358", "25,400")}
 """MJ under the exact and the wrong forecast, by the hours over which it replans."""
 
 
@@ -27,7 +31,7 @@ def april_week(weather: Weather, days: float = 7) -> Scenario:
     file = load_plant_or_file("seasonal-storage")
     initial = {**file.parameters["initial"], "tank": 30.0}
     design = {"configuration": "A", "collector_loss": 5.0, "initial": initial}
-    file = file.model_copy(update={"parameters": {**file.parameters, **design}})
+    file = with_entries(file, parameters=design)
     return Scenario(file, weather, weather.start_of("04-01") + 6 * 3600, days)
 
 
@@ -42,8 +46,7 @@ def fixed(scenario: Scenario, forecast: Weather) -> Result:
 
 def replanned(scenario: Scenario, forecast: Weather, hours: int) -> Result:
     """The controller as it is, with its filter and noisy sensors, told this forecast."""
-    tuning = scenario.file.tuning.model_copy(update={"horizon_s": 3600 * hours, "replan_s": 3600})
-    file = scenario.file.model_copy(update={"tuning": tuning})
+    file = with_entries(scenario.file, tuning={"horizon_s": 3600 * hours, "replan_s": 3600})
     loop = ClosedLoop(replace(scenario, file=file))
     loop.forecaster = simulated_forecaster(file, loop.state.plant, forecast, "perfect")
     return loop.run()
@@ -64,15 +67,14 @@ def main() -> None:
     print(
         f"Demand {MJ_PER_KWH * ruled.energy_kwh['demand']:,.0f} MJ; the rules buy {_cell(ruled)}."
     )
-    print("| MJ (corrected for stored heat) | Exact | Wrong | Published, exact | Wrong |")
-    print("|---" * 5 + "|")
+    print(heading("MJ (corrected for stored heat)", "Exact", "Wrong", "Published, exact", "Wrong"))
     for hours, published in _PUBLISHED.items():
         results = [
             replanned(scenario, forecast, hours) if hours else fixed(scenario, forecast)
             for forecast in forecasts
         ]
         name = f"Hourly replanning, {hours} h" if hours else "One fixed plan"
-        print(f"| {name} | {' | '.join(map(_cell, results))} | {published} |", flush=True)
+        print(row(name, *map(_cell, results), *published), flush=True)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """How well the filter finds each day's hot water with no flow meter, under the plant's rules.
 
-python -m benchmarks.draw_estimate DRAWS
+python -m benchmarks.solar_hot_water.draw_estimate DRAWS
 """
 
 import sys

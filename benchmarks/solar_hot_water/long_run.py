@@ -1,4 +1,6 @@
-"""The solar hot water plant's savings: `python -m benchmarks.hot_water [WEATHER DRAWS]`.
+"""The solar hot water plant's savings.
+
+python -m benchmarks.solar_hot_water.long_run [WEATHER DRAWS]
 
 Without files it runs the 28 reference days; with them, a year.
 """
@@ -7,7 +9,8 @@ import argparse
 import sys
 from pathlib import Path
 
-from benchmarks.hot_water_scenario import reference_scenario
+from benchmarks.markdown import heading, row
+from benchmarks.solar_hot_water.reference import reference_scenario
 from controller.plantfile import load_plant_or_file
 from controller.studies.parallel import Run, run_all
 from controller.studies.scenario import DAY_S, Scenario
@@ -34,17 +37,16 @@ def main() -> None:
     given = parser.parse_args()
     runs = year_runs(*given.files) if given.files else reference_runs()
     results = run_all(list(runs.values()), jobs=given.jobs)
-    print("| MJ a day | Elements | Pump | Solar | Loss | Saving | Load short | Longest gap |")
-    print("|---" * 8 + "|")
+    titles = "Elements", "Pump", "Solar", "Loss", "Saving", "Load short", "Longest gap"
+    print(heading("MJ a day", *titles))
     for name, run in runs.items():
         result = results[run]
         keys = "heater_power", "pump_power", "solar", "loss"
         flows = (f"{3.6 * result.energy_kwh[key] / run.scenario.days:.1f}" for key in keys)
-        print(
-            f"| {name} | {' | '.join(flows)} | {result.saving(results[runs['conventional']]):.1%} "
-            f"| {result.indicators['load_short_share']:.2%} "
-            f"| {result.trace.series['since_disinfection'].max() / DAY_S:.2f} d |"
-        )
+        saving = result.saving(results[runs["conventional"]])
+        short = result.indicators["load_short_share"]
+        gap_days = result.trace.series["since_disinfection"].max() / DAY_S
+        print(row(name, *flows, f"{saving:.1%}", f"{short:.2%}", f"{gap_days:.2f} d"))
         print(f"{name}: {result.summary()}", file=sys.stderr)
 
 

@@ -1,4 +1,6 @@
-"""Punctuality and memory of the running controller: `python -m benchmarks.load [polls|month]`.
+"""Punctuality and memory of the running controller.
+
+python -m benchmarks.scale.load [polls|month]
 
 Memory is the resident size that Linux reports, so shared libraries count once in each process.
 """
@@ -14,12 +16,15 @@ from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
-from benchmarks._readers import read_status
 from benchmarks.faults.bench import SUNNY_MORNING, scenario_at
 from benchmarks.faults.host import service_for
+from benchmarks.memory import memory_mib
+from benchmarks.scale._readers import read_status
+from benchmarks.scenarios import with_entries
 from controller.api import create_app, serve
 from controller.planning.plan import Plan, PlanRequest
 from controller.safety.orders import Mode
@@ -87,9 +92,8 @@ class _DrivenPlanner(PlannerProcess):
                 await asyncio.sleep(0.01)
 
 
-def _megabytes(pid: int | None, field: str) -> float:
-    lines = Path(f"/proc/{pid}/status").read_text().splitlines()
-    return next(int(line.split()[1]) for line in lines if line.startswith(field)) * 1024 / 1e6
+def _megabytes(pid: int, which: Literal["VmHWM", "VmRSS"]) -> float:
+    return memory_mib(pid, which) * 2**20 / 1e6
 
 
 def _machine() -> str:
@@ -142,8 +146,7 @@ def polls(seconds: int) -> None:
 async def _month(data: Path) -> None:
     scenario = scenario_at(SUNNY_MORNING, "modbus", _MONTH_DAYS)
     slower = {"sample_s": _LONG_POLL_S, "replan_s": _REPLAN_S, "review_s": 3600.0}
-    tuning = scenario.file.tuning.model_copy(update=slower)
-    scenario = replace(scenario, file=scenario.file.model_copy(update={"tuning": tuning}))
+    scenario = replace(scenario, file=with_entries(scenario.file, tuning=slower))
     clock, planner = ManualClock(scenario.start), _DrivenPlanner(scenario.file)
 
     def link_s() -> float:
@@ -184,7 +187,7 @@ def month() -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.load")
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.scale.load")
     parser.add_argument("part", nargs="?", choices=["polls", "month"], help="default: both")
     parser.add_argument("--seconds", type=int, default=120, help="for which polls are timed")
     options = parser.parse_args()

@@ -1,6 +1,6 @@
 """Whether `calibrate` finds the parameters of simulated plants, and whether its intervals hold.
 
-Run `python -m benchmarks.calibration [PLANT...] [--seeds N] [--days D]`.
+Run `python -m benchmarks.calibration.simulated [PLANT...] [--seeds N] [--days D]`.
 """
 
 import argparse
@@ -11,6 +11,7 @@ from operator import attrgetter
 
 import numpy as np
 
+from benchmarks.markdown import heading, row
 from controller.calibration.estimation import Estimate, Verdict
 from controller.calibration.influences import completed
 from controller.calibration.parameters import chosen
@@ -57,7 +58,7 @@ def spoilt_log(file: PlantFile, days: float, seed: int) -> tuple[Record, Plant]:
     for first in rng.integers(count, size=_GAPS):
         kept[first : first + round(_GAP_SHARE * count)] = False
     rows = list(polls.values())
-    series = {name: np.array([row[name] for row in rows])[kept] for name in rows[0]}
+    series = {name: np.array([poll[name] for poll in rows])[kept] for name in rows[0]}
     for sensor in comparable(loop.truth.model):
         values = series[sensor.name]
         spikes = rng.random(values.size) < _OUTLIER_SHARE
@@ -97,7 +98,7 @@ def _row(name: str, days: float, seeds: range, verbose: bool) -> str:
         f"{sum(better for _, better, _ in trials)} of {len(trials)}",
         f"{np.mean([seconds for _, _, seconds in trials]):.0f} s",
     )
-    return f"| {' | '.join(cells)} |"
+    return row(*cells)
 
 
 def main() -> None:
@@ -110,11 +111,8 @@ def main() -> None:
         "--verbose", action="store_true", help="each parameter, in %% off the truth"
     )
     given = parser.parse_args()
-    print(
-        "| Plant | Days, logs | Identified | Within 5 % | Median, worst error "
-        "| Intervals that hold | Held-out error fell | CPU a fit |"
-    )
-    print("|---" * 8 + "|")
+    found = "Identified", "Within 5 %", "Median, worst error", "Intervals that hold"
+    print(heading("Plant", "Days, logs", *found, "Held-out error fell", "CPU a fit"))
     for name in given.plants:
         seeds = range(given.first_seed, given.first_seed + given.seeds)
         print(_row(name, given.days or DAYS[name], seeds, given.verbose), flush=True)

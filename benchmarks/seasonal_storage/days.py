@@ -1,11 +1,12 @@
-"""Van Delft's (1989) four days of configuration A: `python -m benchmarks.seasonal_days`."""
+"""The four days of van Delft 1989: `python -m benchmarks.seasonal_storage.days`."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks.seasonal_scenarios import characteristic_day
+from benchmarks.markdown import heading, row
+from benchmarks.seasonal_storage.reference import characteristic_day
 from controller.studies.optimum import Outcome, Question, compare_optima
 
 MONTHS = 1, 4, 7, 10
@@ -43,27 +44,25 @@ def megajoules(days: Sequence[Outcome]) -> float:
 
 def _show_days() -> None:
     found = four_days(Question(ends=("free", "terminal", "periodic"), target="rules"))
-    print("| End | Control | Jan | Apr | Jul | Oct | Sum | Saving | Tank's gain | Planned ", end="")
-    print("| End missed, K | Published |\n" + "|---" * 12 + "|")
+    totals = "Sum", "Saving", "Tank's gain", "Planned", "End missed, K", "Published"
+    print(heading("End", "Control", "Jan", "Apr", "Jul", "Oct", *totals))
     for control, days in found.items():
-        each = " | ".join(f"{megajoules([day]):,.0f}" for day in days)
+        each = (f"{megajoules([day]):,.0f}" for day in days)
         saving = 1 - megajoules(days) / megajoules(found[Control(control.end, "conventional")])
         gain = MJ_PER_KWH * sum(day.stored_kwh for day in days)
         planned = MJ_PER_KWH * sum(day.planned or 0 for day in days)
         published = sum(PUBLISHED.get(control, ()))
-        print(
-            f"| {control.end} | {control.name} | {each} | {megajoules(days):,.0f} | {saving:.1%} "
-            f"| {gain:+,.0f} | {_cell(planned)} | {max(day.miss_k or 0 for day in days):.2f} "
-            f"| {_cell(published)} |"
-        )
+        missed = max(day.miss_k or 0 for day in days)
+        sums = f"{megajoules(days):,.0f}", f"{saving:.1%}", f"{gain:+,.0f}", _cell(planned)
+        print(row(*control, *each, *sums, f"{missed:.2f}", _cell(published)))
 
 
 def _show_terminal_series() -> None:
-    print("\n| April's tank ends at | Dynamic | End missed, K | Published |\n|---|---|---|---|")
+    print("\n" + heading("April's tank ends at", "Dynamic", "End missed, K", "Published"))
     for target, published in _PUBLISHED_APRIL.items():
         question = Question(methods=("dynamic",), ends=("terminal",), target=target)
         day = compare_optima(characteristic_day(4), question)[0].outcomes["dynamic"]
-        print(f"| {target} °C | {megajoules([day]):,.0f} | {day.miss_k:.2f} | {published:,} |")
+        print(row(f"{target} °C", _cell(megajoules([day])), f"{day.miss_k:.2f}", _cell(published)))
 
 
 def _cell(figure: float) -> str:

@@ -1,4 +1,6 @@
-"""Does optimal control allow a smaller plant? `python -m benchmarks.sizing_smaller_plant`.
+"""Does optimal control allow a smaller plant?
+
+python -m benchmarks.seasonal_storage.smaller_plant
 
 It runs the study of `heathelm size` on configuration A of the seasonal storage plant, with the
 four characteristic days and the prices of van Delft 1989, section 5.9, in guilders.
@@ -8,7 +10,7 @@ import argparse
 from dataclasses import replace
 from pathlib import Path
 
-from benchmarks.seasonal_scenarios import characteristic_day
+from benchmarks.seasonal_storage.reference import characteristic_day
 from controller.cli.size.steps import carry_out, publish
 from controller.forecasting.settings import Tariff
 from controller.plantfile import build_plant

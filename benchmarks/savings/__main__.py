@@ -4,56 +4,21 @@ python -m benchmarks.savings DATA_FOLDER [--write docs/results.md]
 """
 
 import argparse
-import hashlib
-import json
 import sys
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import fields, replace
 from pathlib import Path
 
-from benchmarks.savings_cases import CASES
-from benchmarks.savings_tables import Case, Figures, Outcomes, markdown
+from benchmarks.savings.cache import Cache
+from benchmarks.savings.cases import CASES
+from benchmarks.savings.page import with_block
+from benchmarks.savings.tables import Case, Figures, Outcomes, markdown
 from controller.studies.controls import CONTROLS, control_named
 from controller.studies.parallel import Run, RunLost, run_all
 from controller.studies.score import Result
 from plant_io.errors import InputError
 
 _MISMATCH = 0.15
-_CACHE_FORMAT = 1
-
-
-@dataclass(frozen=True)
-class Cache:
-    """Finished runs, a folder for each control. It cannot tell that the code has changed."""
-
-    folder: Path | None
-
-    def load(self, case: Case, run: Run) -> Figures | None:
-        if self.folder is None or not (path := self._path(self.folder, case, run)).exists():
-            return None
-        return Figures(**json.loads(path.read_text(encoding="utf-8"))["figures"])
-
-    def keep(self, case: Case, run: Run, figures: Figures) -> None:
-        if self.folder is not None:
-            path = self._path(self.folder, case, run)
-            path.parent.mkdir(parents=True, exist_ok=True)
-            draft = path.with_suffix(".part")
-            draft.write_text(json.dumps({"format": _CACHE_FORMAT, "figures": asdict(figures)}))
-            draft.replace(path)
-
-    @staticmethod
-    def _path(folder: Path, case: Case, run: Run) -> Path:
-        """Named by all that the control is given, so that changed settings are run afresh."""
-        scenario, control = run.scenario, control_named(run.control)
-        tables = {"parameters", "rules", "limits", "interlocks", "dwell", "tariffs", "objective"}
-        tables |= {"tuned"} if control.tuned else set()
-        tables |= {"tuning", "forecast"} if control.optimises else set()
-        given = (
-            f"{_CACHE_FORMAT} {scenario.mismatch} {scenario.file.model_dump_json(include=tables)}"
-        )
-        digest = hashlib.sha256(given.encode()).hexdigest()[:8]
-        name = f"{case.site}-{case.start}-{case.days:g}d-seed{scenario.seed}-{digest}.json"
-        return folder / run.control / name
 
 
 def plan_runs(plant: str, folder: Path, days: float, seeds: int) -> Iterator[tuple[Case, Run]]:
@@ -89,17 +54,6 @@ def measure(plant: str, options: argparse.Namespace) -> Outcomes:
             by_seed = outcomes.setdefault(case, {}).setdefault(run.control, {})
             by_seed[run.scenario.seed] = figures[run]
     return outcomes
-
-
-def with_block(page: Path, plant: str, block: str) -> str:
-    """The page's text with the plant's marked block replaced; a new page holds nothing else."""
-    begin, end = f"<!-- {plant}: begin -->", f"<!-- {plant}: end -->"
-    text = page.read_text(encoding="utf-8") if page.exists() else f"{begin}\n{end}\n"
-    before, _, rest = text.partition(begin)
-    _, marked, after = rest.partition(end)
-    if not marked:
-        raise InputError(f"{page}: put the lines {begin} and {end} where the tables belong.")
-    return f"{before}{begin}\n{block}\n{end}{after}"
 
 
 def _options(arguments: Sequence[str] | None) -> argparse.Namespace:

@@ -8,9 +8,9 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from benchmarks.heat_pump import year_scenario
-from benchmarks.savings_tables import Case
-from benchmarks.seasonal_scenarios import spun_up
+from benchmarks.savings.tables import Case
+from benchmarks.seasonal_storage.spin_up import spun_up
+from benchmarks.smart_grid_heat_pump.long_run import year_scenario
 from controller.plantfile import PlantFile, build_plant, load_plant_or_file
 from controller.studies.scenario import DAY_S, Scenario
 from plant_io.errors import InputError

@@ -1,6 +1,6 @@
 """The Graz collector field: fit January to June 2017, and predict July to December.
 
-    python -m benchmarks.graz
+    python -m benchmarks.calibration.graz
 
 The data are the SunPeek project's (CC BY-SA 4.0): pip install --no-deps sunpeek-exampledata.
 """

@@ -1,19 +1,11 @@
 """The seasonal storage plant under its rules, against van Delft 1989.
 
-`python -m benchmarks.seasonal_checks` takes about two minutes.
+`python -m benchmarks.seasonal_storage.checks` takes about two minutes.
 """
 
-from dataclasses import replace
-
-from benchmarks.seasonal_scenarios import (
-    YEAR_S,
-    Started,
-    characteristic_day,
-    rule_day,
-    run_rules,
-    spun_up,
-    started_from,
-)
+from benchmarks.seasonal_storage.reference import characteristic_day, rule_day, run_rules
+from benchmarks.seasonal_storage.spin_up import YEAR_S, hourly, spun_up, started_from
+from controller.studies.scenario import Scenario
 from plants.components.ground_store import SECTORS, SHELLS
 from plants.model import Array
 
@@ -46,9 +38,7 @@ def tenth_year() -> None:
 
 def ground_worth(month: int) -> None:
     """What extra heat in a zone spares the rules in the years that follow."""
-    year = spun_up(characteristic_day(month, "C", 365), years=9)
-    hourly = year.file.tuning.model_copy(update={"simulated_poll_s": 3600.0})
-    year = replace(year, file=year.file.model_copy(update={"tuning": hourly}), poll_s=3600.0)
+    year = hourly(spun_up(characteristic_day(month, "C", 365), years=9))
     truth = year.true_plant()
     model, usual = truth.model, _bought(year, truth.state)
     for name, zones in {"sectors": list(SECTORS), **{s: [s] for s in SHELLS}}.items():
@@ -58,7 +48,7 @@ def ground_worth(month: int) -> None:
         print(f"C, J spared by a J in {name} in month {month}: {worth:.3f}")
 
 
-def _bought(year: Started, state: Array) -> float:
+def _bought(year: Scenario, state: Array) -> float:
     started = started_from(year, state)
     truth = started.true_plant(noisy=False)
     run_rules(started, truth, _FOLLOWED_YEARS * YEAR_S)

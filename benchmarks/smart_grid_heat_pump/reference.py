@@ -3,7 +3,7 @@
 The state is known, forecasts are perfect, limits have no margins, and the machines deliver any
 mean. The model, the rules and the planners are the product's.
 
-python -m benchmarks.heat_pump_reference [--nonlinear]
+python -m benchmarks.smart_grid_heat_pump.reference [--nonlinear]
 """
 
 import argparse
@@ -14,6 +14,7 @@ import casadi as ca
 import numpy as np
 from scipy.linalg import expm
 
+from benchmarks.scenarios import with_entries
 from controller.estimation.estimate import Estimate
 from controller.forecasting.outlook import Outlook
 from controller.planning.plan import PlanRequest
@@ -54,8 +55,7 @@ def air(hours: Array) -> Array:
 
 def plant_file() -> PlantFile:
     file = load_plant_or_file("smart-grid-heat-pump")
-    site = file.site.model_copy(update={"timezone": "UTC"})
-    return file.model_copy(update={"site": site, "parameters": {"roof": _ROOF}})
+    return with_entries(file, site={"timezone": "UTC"}, parameters={"roof": _ROOF})
 
 
 def hourly_tuning(objective: str = "piecewise", hours: int = 12, planner: str = "convex") -> Tuning:

@@ -8,19 +8,16 @@ Gillet 2001 publish. On day d, at hour h:
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from benchmarks.scenarios import FormulaWeather, with_entries
 from controller.plantfile.loading import load_plant_or_file
 from controller.studies.scenario import DAY_S, Scenario
-from plant_io.feeds.local_time import clock_at
 from plant_io.feeds.site import Site
-from plant_io.feeds.sun import sun_position
-from plant_io.feeds.weather import Weather, bundled_weather
 from plants.model import Array
 from plants.solar_hot_water.signals import NODES
 from simulator.plant import SimulatedPlant
@@ -32,35 +29,20 @@ _TOP, _BOTTOM = 55.0, 15.0
 """°C in the store at the start."""
 
 
-class _FormulaWeather(Weather):
-    """All of its light is diffuse, so a level collector gets exactly the formula's."""
-
-    def sample(self, times: ArrayLike) -> dict[str, Array]:
-        moments = np.asarray(times, dtype=float)
+class _Spring(FormulaWeather):
+    def light_and_air(self, moments: Array) -> tuple[Array, Array]:
         day, seconds = np.divmod(moments - START, DAY_S)
         hour = seconds / 3600
         arc = np.sin(np.pi * (hour - 6.5) / 11) * (np.abs(hour - 12) < 5.5)
         light = (450 + 400 * np.sin(2.4 * day)) * arc
-        zenith, azimuth = sun_position(self.site, moments)
-        return {
-            "dni": np.zeros_like(light),
-            "ghi": light,
-            "dhi": light.copy(),
-            "temp_air": 10 + 4 * np.sin(np.pi * (hour - 9) / 12),
-            "wind_speed": np.zeros_like(light),
-            "zenith": zenith,
-            "azimuth": azimuth,
-            "clock": clock_at(moments, self.site.timezone),
-        }
+        return light, 10 + 4 * np.sin(np.pi * (hour - 9) / 12)
 
 
 @dataclass(frozen=True)
 class _StratifiedStart(Scenario):
     def true_plant(self, noisy: bool = True) -> SimulatedPlant:
         truth = super().true_plant(noisy)
-        # The mean stays that of `initial_temp`, so the energy balance starts from the same heat.
-        truth.state[:NODES] = np.linspace(_TOP, _BOTTOM, NODES)
-        truth.restore(truth.checkpoint())
+        truth.start_from(np.concatenate([np.linspace(_TOP, _BOTTOM, NODES), truth.state[NODES:]]))
         return truth
 
 
@@ -82,13 +64,6 @@ def reference_scenario(
         "collector": {"tilt": 0.0},
         "disinfection": {"enabled": False},
     }
-    file = file.model_copy(
-        update={
-            "parameters": {**file.parameters, **reference, **(parameters or {})},
-            "rules": {**file.rules, **(rules or {})},
-        }
-    )
-    rows = {field.name: getattr(bundled_weather(), field.name) for field in fields(Weather)}
-    rows.update(site=_SITE, source="reference formula")
-    weather = _FormulaWeather(**rows)
+    file = with_entries(file, parameters={**reference, **(parameters or {})}, rules=rules)
+    weather = _Spring.at(_SITE, "reference formula")
     return _StratifiedStart(file, weather, START, days, **{"forecast": "perfect", **options})

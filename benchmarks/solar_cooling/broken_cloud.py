@@ -1,6 +1,6 @@
 """Tracking under measured broken cloud: the MPC against PI loops tuned on that very weather.
 
-Run it as `python -m benchmarks.broken_cloud WEATHER MM-DD...`.
+Run it as `python -m benchmarks.solar_cooling.broken_cloud WEATHER MM-DD...`.
 """
 
 import itertools

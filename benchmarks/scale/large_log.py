@@ -1,6 +1,5 @@
-"""Time and peak memory of reading a log of minutes: python -m benchmarks.large_log YEARS."""
+"""Time and peak memory of reading a log: `python -m benchmarks.scale.large_log YEARS`."""
 
-import resource
 import sys
 import tempfile
 import time
@@ -8,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.memory import memory_mib
 from plant_io.feeds.logs import read_log
 
 
@@ -25,7 +25,7 @@ def main(years: float) -> None:
                 stream.write(day.replace("DATE", str(date)))
         began = time.process_time()
         rows = read_log(path).rows
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    peak = memory_mib()
     print(f"{rows} rows of 6 values: {time.process_time() - began:.1f} s of CPU, {peak:.0f} MiB")
 
 

@@ -1,25 +1,25 @@
 """The heat pump's saving through the whole closed loop: sensors, filter, plans and duty cycling.
 
-python -m benchmarks.heat_pump strong
-python -m benchmarks.heat_pump year DATA_FOLDER [--surcharge 0]
+python -m benchmarks.smart_grid_heat_pump.long_run strong
+python -m benchmarks.smart_grid_heat_pump.long_run year DATA_FOLDER [--surcharge 0]
 """
 
 import argparse
 import time
-from dataclasses import dataclass, fields, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
-from benchmarks.heat_pump_reference import HOUR_S, HOURS, TARIFFS, air, plant_file
+from benchmarks.scenarios import FormulaWeather, with_entries
+from benchmarks.smart_grid_heat_pump.reference import HOUR_S, HOURS, TARIFFS, air, plant_file
 from controller.forecasting.settings import Tariff
 from controller.plantfile import PlantFile, load_plant_or_file
 from controller.studies.closed_loop import simulate
 from controller.studies.scenario import Scenario
 from controller.studies.score import Result
-from plant_io.feeds.weather import Weather, bundled_weather, read_weather
+from plant_io.feeds.weather import read_weather
 from plants.model import Array
 
 SURCHARGE = 0.185
@@ -27,27 +27,20 @@ SURCHARGE = 0.185
 _FIRST_MIDNIGHT = 1_704_067_200.0
 
 
-@dataclass(frozen=True, eq=False)
-class _ReferenceWeather(Weather):
-    """The twelve reference days, without sun."""
-
-    def sample(self, times: ArrayLike) -> dict[str, Array]:
-        sky = super().sample(times)
-        dark = {name: 0 * sky[name] for name in ("dni", "ghi", "dhi")}
-        return sky | dark | {"temp_air": air((np.asarray(times) - _FIRST_MIDNIGHT) / HOUR_S)}
+class _DarkDays(FormulaWeather):
+    def light_and_air(self, moments: Array) -> tuple[Array, Array]:
+        return np.zeros_like(moments), air((moments - _FIRST_MIDNIGHT) / HOUR_S)
 
 
 def _priced(file: PlantFile, **tariff: object) -> PlantFile:
-    tariffs = file.tariffs | {"electricity": Tariff.model_validate(tariff)}
-    return file.model_copy(update={"tariffs": tariffs})
+    return with_entries(file, tariffs={"electricity": Tariff.model_validate(tariff)})
 
 
 def strong_scenario() -> Scenario:
     prices = enumerate(TARIFFS["strong"](np.arange(24.0)).tolist())
     periods = [{"start": f"{h}:00", "end": f"{h + 1}:00", "price": price} for h, price in prices]
-    file, bundled = _priced(plant_file(), price=0.265, periods=periods), bundled_weather()
-    given = {field.name: getattr(bundled, field.name) for field in fields(bundled)}
-    weather = _ReferenceWeather(**given | {"site": file.site})
+    file = _priced(plant_file(), price=0.265, periods=periods)
+    weather = _DarkDays.at(file.site, "twelve reference days")
     return Scenario(file, weather, _FIRST_MIDNIGHT, HOURS / 24)
 
 

@@ -1,4 +1,4 @@
-"""Two workers against one on a sizing study: `python -m benchmarks.sizing [--dask]`.
+"""Two workers against one on a sizing study: `python -m benchmarks.scale.sizing [--dask]`.
 
 The clock includes starting the local workers. Dask's workers are running before it starts.
 """

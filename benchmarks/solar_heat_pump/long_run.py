@@ -1,9 +1,14 @@
-"""A heating season of the solar heat pump: `python -m benchmarks.solar_heat_pump WEATHER`."""
+"""A heating season of the solar heat pump.
+
+python -m benchmarks.solar_heat_pump.long_run WEATHER
+"""
 
 import argparse
 from dataclasses import replace
 from pathlib import Path
 
+from benchmarks.markdown import heading, row
+from benchmarks.scenarios import with_entries
 from controller.plantfile import load_plant_or_file
 from controller.studies.parallel import Run, run_all
 from controller.studies.scenario import Scenario
@@ -12,7 +17,7 @@ from plant_io.feeds.weather import read_weather
 
 def season_runs(scenario: Scenario) -> dict[str, Run]:
     def ruled(**rules: object) -> Run:
-        file = scenario.file.model_copy(update={"rules": scenario.file.rules | rules})
+        file = with_entries(scenario.file, rules=rules)
         return Run(replace(scenario, file=file), "conventional")
 
     return {
@@ -37,20 +42,14 @@ def main() -> None:
     start = weather.start_of(given.start)
     runs = season_runs(Scenario(file, weather, start, given.days, given.mismatch, given.seed))
     results = run_all(list(runs.values()), jobs=given.jobs)
-    print(
-        "| Control | kWh with the stores | Saving on tuned | On conventional | kWh bought "
-        "| Hot tank at the end | Cold tank | Trips |"
-    )
-    print("|---" * 8 + "|")
+    energy = "kWh with the stores", "Saving on tuned", "On conventional", "kWh bought"
+    print(heading("Control", *energy, "Hot tank at the end", "Cold tank", "Trips"))
     for name, run in runs.items():
         result = results[run]
         savings = (result.saving(results[runs[other]]) for other in ("tuned", "conventional"))
-        hot, cold = (result.trace.series[tank][-1] for tank in ("hot_tank", "cold_tank"))
-        print(
-            f"| {name} | {result.objective:.0f} | {' | '.join(f'{s:.1%}' for s in savings)} "
-            f"| {result.energy_kwh['electricity']:.0f} | {hot:.1f} °C | {cold:.1f} °C "
-            f"| {result.trips} |"
-        )
+        tanks = (f"{result.trace.series[tank][-1]:.1f} °C" for tank in ("hot_tank", "cold_tank"))
+        cells = f"{result.objective:.0f}", *(f"{saving:.1%}" for saving in savings)
+        print(row(name, *cells, f"{result.energy_kwh['electricity']:.0f}", *tanks, result.trips))
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from statistics import fmean
 
+from benchmarks.markdown import row
 from controller.studies.controls import BASELINE
 from controller.studies.thresholds import COMFORT_ALLOWANCE_KH
 
@@ -101,7 +102,7 @@ def _figures(case: Case, runs: Mapping[str, BySeed]) -> Iterator[str]:
     yield "|---|" + "--:|" * 7
     for control, by_seed in runs.items():
         each = by_seed.values()
-        yield _row(
+        yield row(
             f"`{control}`",
             _spread([run.objective for run in each], 0),
             _spread(_paired(by_seed, runs.get(BASELINE, {}), _saving), 1),
@@ -124,7 +125,7 @@ def _verdicts(case: Case, runs: Mapping[str, BySeed]) -> Iterator[str]:
             verdict = f"**no**: {met} of {len(values)} seeds"
         else:
             verdict = "yes" if met == len(seeds) else "not run"
-        yield _row(target.words, _spread(values, target.decimals), verdict)
+        yield row(target.words, _spread(values, target.decimals), verdict)
 
 
 def _paired(
@@ -138,7 +139,3 @@ def _spread(values: Sequence[float], decimals: int) -> str:
         return "-"
     mean, low, high = (f"{x:z.{decimals}f}" for x in (fmean(values), min(values), max(values)))
     return mean if low == high else f"{mean} ({low} to {high})"
-
-
-def _row(*cells: str) -> str:
-    return f"| {' | '.join(cells)} |"

@@ -1,6 +1,6 @@
 """A plot query on a year of history, against SQL on a plain table with one row for each value.
 
-python -m benchmarks.history
+python -m benchmarks.scale.history
 """
 
 import sqlite3
@@ -13,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.markdown import heading, row
 from controller.historian import database, samples
 from controller.historian.queries import History
 from controller.historian.records import Tag
@@ -27,13 +28,13 @@ _END = 20_000 * _DAY_S
 _YEAR_DAYS, _PLOTTED, _POINTS = 365, 8, 1000
 
 
-def run() -> None:
+def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         count = _tags_of_a_plant(Path(folder, "plant"))
         peer_s = _plain_table_s(Path(folder, "plain.sqlite"))
     print(f"Plain table, a year of {_PLOTTED} tags at 5 min: {peer_s * 1e3:.0f} ms\n")
-    print("| Tags | File | Made in | Start | Hour | 3 days | Month | Year | Plain table / year |")
-    print("|---|---|---|---|---|---|---|---|---|")
+    spans = "Hour", "3 days", "Month", "Year"
+    print(heading("Tags", "File", "Made in", "Start", *spans, "Plain table / year"))
     for tags in (count, 10 * count):
         with tempfile.TemporaryDirectory() as folder:
             print(_row(Path(folder), tags, peer_s), flush=True)
@@ -54,11 +55,9 @@ def _row(data: Path, count: int, peer_s: float) -> str:
 
     spans_s = 3600, 3 * _DAY_S, 30 * _DAY_S, _YEAR_DAYS * _DAY_S
     worst_s = [max(_seconds(partial(plot, span_s)) for _ in range(3)) for span_s in spans_s]
-    return (
-        f"| {count} | {path.stat().st_size / 1e6:.0f} MB | {made_s:.0f} s | {start_s:.1f} s | "
-        + " | ".join(f"{seconds * 1e3:.0f} ms" for seconds in worst_s)
-        + f" | {peer_s / worst_s[-1]:.1f} |"
-    )
+    made = f"{path.stat().st_size / 1e6:.0f} MB", f"{made_s:.0f} s", f"{start_s:.1f} s"
+    plots = (f"{seconds * 1e3:.0f} ms" for seconds in worst_s)
+    return row(count, *made, *plots, f"{peer_s / worst_s[-1]:.1f}")
 
 
 def _generate(path: Path, groups: int) -> None:
@@ -69,7 +68,7 @@ def _generate(path: Path, groups: int) -> None:
         for tier, (step_s, days) in enumerate(zip(samples.TIERS_S, kept_days, strict=True)):
             times = range(_END - int(days * _DAY_S), _END, step_s)
             cells = samples.cells_of(random.normal(50, 10, (len(times), samples.GROUP)))
-            rows = [row.tobytes() for row in cells]
+            rows = [each.tobytes() for each in cells]
             for group in range(groups):
                 keys = (samples.key(tier, group, moment) for moment in times)
                 with database.transaction(db):
@@ -103,4 +102,4 @@ def _seconds(work: Callable[[], object]) -> float:
 
 
 if __name__ == "__main__":
-    run()
+    main()

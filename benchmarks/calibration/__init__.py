@@ -1,0 +1,1 @@
+"""How well models are fitted to logs."""

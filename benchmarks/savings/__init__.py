@@ -1,0 +1,1 @@
+"""The four controls on real weather, for docs/results.md."""

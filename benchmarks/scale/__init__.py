@@ -1,0 +1,1 @@
+"""Time and memory with much data, many clients or several workers."""

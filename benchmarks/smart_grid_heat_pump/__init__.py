@@ -1,0 +1,1 @@
+"""Reference cases and long runs of the smart-grid heat pump."""
