@@ -3,13 +3,14 @@ PYTHON ?= python3
 BIN := .venv/bin
 STAMP := .venv/.installed
 
-.PHONY: demo test lint bench faults install lock
+.PHONY: demo test lint bench faults docs install lock
 
 demo: $(STAMP)
 	@exec $(BIN)/heathelm demo $(ARGS)
 
+# Without bytecode on disk, every process that a test starts would compile its libraries again.
 test: $(STAMP)
-	$(BIN)/pytest -n 2 $(ARGS)
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n 2 $(ARGS)
 
 lint: $(STAMP)
 	$(BIN)/ruff check .
@@ -22,6 +23,9 @@ bench: $(STAMP)
 
 faults: $(STAMP)
 	$(BIN)/python -m benchmarks.faults $(ARGS)
+
+docs: $(STAMP)
+	$(BIN)/python docs/reference.py
 
 install: $(STAMP)
 

@@ -36,7 +36,7 @@ class Tuning(Settings):
     review_s: float = Field(default=300.0, ge=60)
     """between looks at what the dynamic planner's policy says now"""
     horizon_s: float = Field(default=86400.0, ge=900, le=14 * 86400)
-    """that the economic planners look ahead"""
+    """that the economic planners look ahead; over 54 h is refused, as forecasts may end there"""
     plan_step_s: float = Field(default=900.0, ge=300, le=7200)
     """of one step of an economic plan"""
     near_s: float = Field(default=4 * 3600.0, ge=0)

@@ -13,11 +13,14 @@ __all__ = ["Device", "FieldConfig", "Handshake", "Tag"]
 class FieldConfig(BaseModel):
     """The [connection.NAME], [tags] and [handshake] tables, checked against each other."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid")
+    model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True)
 
     connection: dict[str, Device]
+    """Tags refer to it by its name, which you choose."""
     tags: dict[str, Tag]
+    """Named after a sensor or command of the plant, and in that signal's unit."""
     handshake: Handshake | None = None
+    """With a handshake, commands expire in the PLC. Without one, they are plain setpoints."""
 
     @property
     def command_names(self) -> tuple[str, ...]:

@@ -10,11 +10,14 @@ from plants.settings import Settings
 
 
 class LimitSettings(Settings):
-    """One table under `[limits]`. Numbers are in the signal's own unit."""
+    """A bound on one signal. Numbers are in the signal's own unit."""
 
     signal: str
+    """The output of the plant that it bounds."""
     min: float | None = None
+    """The lower bound. Give either this or `max`."""
     max: float | None = None
+    """The upper bound."""
     kind: Literal["comfort", "operating", "hard"]
     """Planners respect comfort and operating limits; a hard one must never be reached."""
     margin: NonNegativeFloat = 0.0
@@ -24,6 +27,7 @@ class LimitSettings(Settings):
     operator: tuple[float, float] | None = None
     """The part of `adjustable` that is open to operators; all of it, if not given."""
     season: str | None = None
+    """It holds only in this season; in all, if not given."""
     during: str | None = None
     """It holds only while this output is above zero."""
     prepare_during: str | None = None

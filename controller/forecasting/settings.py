@@ -39,16 +39,19 @@ class Period(Settings):
     """Hours of the site's local time that have their own price."""
 
     start: Annotated[time, BeforeValidator(_time_of_day)]
+    """Such as "22:00"."""
     end: Annotated[time, BeforeValidator(_time_of_day)]
     """At or before `start`, it is on the next day."""
     price: float
+    """per kWh"""
     days: tuple[Weekday, ...] | None = Field(default=None, min_length=1)
     """On which the period starts; every day if left out."""
     months: tuple[Annotated[int, Field(ge=1, le=12)], ...] | None = Field(None, min_length=1)
+    """In which the period starts; all if left out."""
 
 
 class Tariff(Settings):
-    """One table under `[tariffs]`, named after its carrier."""
+    """What a kWh of a carrier costs, in primary energy, CO2 and money."""
 
     primary_energy: NonNegativeFloat = 1.0
     """kWh of primary energy per kWh bought"""
@@ -59,9 +62,9 @@ class Tariff(Settings):
     periods: tuple[Period, ...] = ()
     """Where two overlap, the later in the list counts."""
     price_file: str | None = None
-    """A price series, which replaces `price` and `periods`."""
+    """A series that replaces `price` and `periods`. The service reads it again when it changes."""
     price_column: str | None = None
-    """Words from the heading of the column to read, if the file has several."""
+    """Part of a zone's name or a column's heading. A file with several is refused without it."""
     price_unit: str | None = None
     """Such as "EUR/MWh", if the file states none."""
     price_timezone: _Zone | None = None
@@ -69,7 +72,8 @@ class Tariff(Settings):
     price_date_order: DateOrder | None = None
     """Of dates such as 01/02/2024 in the file."""
     surcharge: float = 0.0
-    """per kWh, added to a price series: network charges and levies"""
+    """per kWh, added to a price series: network charges and levies. Negative for a fee on
+    feed-in."""
     surcharge_periods: tuple[Period, ...] = ()
     """Hours in which their own `price` is the surcharge."""
     tax_percent: float = Field(default=0.0, ge=0, le=100)
@@ -93,6 +97,7 @@ class ForecastSettings(Settings):
     source: Literal["none", "file", "push", "open-meteo"] = "none"
     """none (the site's own sensors), file, push or open-meteo"""
     file: str | None = None
+    """Its path, for source = "file"."""
     timezone: _Zone | None = None
     """Such as "Europe/Vienna" or "UTC+1", if a file's stamps state none."""
     date_order: DateOrder | None = None
@@ -102,13 +107,16 @@ class ForecastSettings(Settings):
     refresh_h: float = Field(default=3.0, ge=0.25, le=24)
     """between requests to Open-Meteo"""
     api_key_variable: str | None = Field(default=None, pattern=r"^[A-Za-z_]\w*$")
-    """The environment variable that holds the key of an Open-Meteo subscription."""
+    """The environment variable that holds the key of an Open-Meteo subscription. It selects the
+    customer host. The key is kept out of logs, messages and the cache."""
     url: str | None = Field(default=None, pattern=r"^https?://[^\s?#@/]+(/[^\s?#]*)?$")
-    """Of another Open-Meteo server, without /v1/forecast."""
+    """Of another Open-Meteo server, such as your own, without /v1/forecast."""
     climate_file: str | None = None
     """A typical year of the site, on which the year of a seasonal store is planned."""
     cache: str | None = None
-    """The file that keeps Open-Meteo's last reply."""
+    """The file that keeps Open-Meteo's last reply and the time of the next request, so that a
+    restart costs no call. If left out, it is in `$XDG_CACHE_HOME/heathelm` or
+    `~/.cache/heathelm`."""
 
     @property
     def time_format(self) -> TimeFormat:

@@ -83,7 +83,7 @@ def _lines(name: str, settings: BaseModel) -> Iterator[str]:
     for key, field in type(settings).model_fields.items():
         value = getattr(settings, key)
         if value is not None and not isinstance(value, BaseModel):
-            comment = f"  # {field.description}" if field.description else ""
+            comment = f"  # {' '.join(field.description.split())}" if field.description else ""
             yield f"{key} = {json.dumps(value, ensure_ascii=False)}{comment}"
     for key, value in settings:
         if isinstance(value, BaseModel):

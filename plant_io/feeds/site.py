@@ -1,4 +1,4 @@
-"""Where a plant or a weather station stands."""
+"""Places and their time zones."""
 
 import re
 from difflib import get_close_matches
@@ -10,15 +10,22 @@ from plant_io.errors import InputError
 
 
 class Site(BaseModel):
-    """A place on Earth: degrees north, degrees east, metres above the sea, IANA time zone."""
+    """Where a plant or a weather station stands."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
+    )
 
     name: str = ""
+    """For people to read."""
     latitude: float = Field(ge=-90, le=90)
+    """Degrees north."""
     longitude: float = Field(ge=-180, le=180)
+    """Degrees east."""
     altitude: float = Field(default=0.0, ge=-500, le=9000)
+    """Metres above the sea."""
     timezone: str = "UTC"
+    """An IANA name such as "Europe/Madrid". Tariffs and schedules go by its clock."""
 
     @field_validator("timezone")
     @classmethod

@@ -32,7 +32,7 @@ class Chiller(Settings):
     regulator_gain: Annotated[PositiveFloat, Uncertain()] = 20e3
     """W per K off the setpoint"""
     lag: Annotated[PositiveFloat, Uncertain()] = 135.0
-    """s"""
+    """s, the time constant of its output"""
     hot_water_from: float = 165.0
     """°C at which it changes to hot water"""
     gas_below: float = 160.0

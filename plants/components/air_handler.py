@@ -18,11 +18,11 @@ class Building(Settings):
     cooling_slope: Annotated[NonNegativeFloat, Uncertain()] = 1000.0
     """W per K of air above `cooling_above`"""
     cooling_above: float = 22.0
-    """°C"""
+    """°C of outdoor air"""
     heating_slope: Annotated[NonNegativeFloat, Uncertain()] = 1000.0
     """W per K of air below `heating_below`"""
     heating_below: float = 18.0
-    """°C"""
+    """°C of outdoor air"""
     summer_indoor: float = 28.0
     """°C around the distribution circuit"""
     winter_indoor: float = 20.0

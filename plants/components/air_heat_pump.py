@@ -21,11 +21,13 @@ class SimpleFit(Settings):
     """COP = (a0 + a1 Tsupply + a2 Tair) (1 + a3 Q / capacity), in kelvin (eq. 2-8)."""
 
     a0: float = -2.47881
+    """constant term"""
     a1: float = -0.06575
-    """1/K"""
+    """per K of supply"""
     a2: float = 0.10109
-    """1/K"""
+    """per K of outdoor air"""
     a3: float = -0.3912
+    """relative change from no load to full load"""
 
     def cop(self, supply: Expr, air: Expr, load_share: Expr) -> Expr:
         lift = self.a0 + self.a1 * (supply + _KELVIN) + self.a2 * (air + _KELVIN)
@@ -36,16 +38,19 @@ class PartLoadFit(Settings):
     """1/COP = b0 + b1 Tsupply + b2 Tair + b3 Q + b4 (Q - b5)^b6, in kelvin and kW (eq. 2-9)."""
 
     b0: float = 38.70223
+    """constant term"""
     b1: float = 0.00252
-    """1/K"""
+    """per K of supply"""
     b2: float = -0.00749
-    """1/K"""
+    """per K of outdoor air"""
     b3: float = -8.32331
     """1/kW; it nearly cancels b4, so every digit counts"""
     b4: float = 8.31627
+    """factor of the power law"""
     b5: float = 4.46513
-    """kW"""
+    """kW from which the power law counts"""
     b6: float = Field(default=1.00032, gt=0, le=4)
+    """its exponent"""
 
     def part_load(self, heat: Expr) -> Expr:
         """The terms that depend on the output, which is in W."""
@@ -74,7 +79,9 @@ class AirHeatPump(Settings):
     max_cop: float = Field(default=8.0, gt=1)
     """at which the fit is cut off in warm weather"""
     simple_fit: SimpleFit = SimpleFit()
+    """A fit of the COP that is linear in the load."""
     part_load_fit: PartLoadFit = PartLoadFit()
+    """A fit of the COP that has a best speed."""
 
     def capacity(self, air: Expr) -> Expr:
         """W of heat at full speed."""

@@ -13,15 +13,15 @@ from plants.settings import Settings, Uncertain
 
 class FlatPlate(Settings):
     area: PositiveFloat = 4.0
-    """m²"""
+    """m² that collect"""
     optical_efficiency: Annotated[float, Uncertain()] = Field(default=0.8, gt=0, le=1)
     """share of the irradiance that it absorbs"""
     loss_coefficient: Annotated[PositiveFloat, Uncertain()] = 3.5
-    """W/(m² K)"""
+    """W/(m² K) to the air"""
     quadratic_loss: NonNegativeFloat = 0.0
-    """W/(m² K²)"""
+    """W/(m² K²) to the air"""
     heat_capacity: Annotated[PositiveFloat, Uncertain()] = 30e3
-    """J/K"""
+    """J/K of the whole collector"""
     cells: int = Field(default=1, ge=1, le=30)
     """in series along the flow; a large field needs several"""
     tilt: float = Field(default=45.0, ge=0, le=90)

@@ -40,9 +40,9 @@ _NOISE = 0.002
 
 class Soil(Settings):
     conductivity: Annotated[PositiveFloat, Uncertain()] = 2.0
-    """W/(m K)"""
+    """W/(m K) of the soil"""
     heat_capacity: Annotated[PositiveFloat, Uncertain()] = 2.7e6
-    """J/(m³ K)"""
+    """J/(m³ K) of the soil"""
     pipe_resistance: Annotated[PositiveFloat, Uncertain()] = 0.25
     """m K/W from the fluid to the soil around a pipe"""
     undisturbed: float = 10.0

@@ -21,11 +21,11 @@ from plants.settings import Settings
 
 class OutletFit(StaticFit):
     hot_inlet: float = 0.0
-    """K/K"""
+    """K per K of the driving water"""
     cold_inlet: float = 0.0
-    """K/K"""
+    """K per K of the returning chilled water"""
     temp_air: float = 0.0
-    """K/K"""
+    """K per K of outdoor air"""
     hot_flow: float = 0.0
     """K per m³/s"""
     cold_flow: float = 0.0
@@ -40,6 +40,7 @@ class ChillerFits(Settings):
     hot_outlet: OutletFit = OutletFit(
         hot_inlet=0.9052, cold_inlet=-0.0521, temp_air=0.2628, hot_flow=1.62e4, cold_flow=-8710
     )
+    """The temperature at which the driving water leaves."""
     cold_outlet: OutletFit = OutletFit(
         hot_inlet=-0.0038,
         cold_inlet=0.8849,
@@ -48,6 +49,7 @@ class ChillerFits(Settings):
         cold_flow=-1400,
         gas_flow=-0.3971 * 3600,
     )
+    """The temperature at which the chilled water leaves."""
 
 
 def identified_chiller(

@@ -14,11 +14,11 @@ from plants.settings import Settings, Uncertain
 
 class Pipe(Settings):
     diameter: PositiveFloat
-    """m"""
+    """m, of the surface that loses heat"""
     flow_area: PositiveFloat
-    """m²"""
+    """m² of the water's cross-section"""
     loss_coefficient: Annotated[PositiveFloat, Uncertain()]
-    """W/(m² K)"""
+    """W/(m² K) through the wall"""
 
 
 class PipeRun:

@@ -15,9 +15,9 @@ class Tank(Settings):
     mass: Annotated[PositiveFloat, Uncertain()]
     """kg of water"""
     surface: PositiveFloat
-    """m²"""
+    """m² that lose heat"""
     loss_coefficient: Annotated[PositiveFloat, Uncertain()]
-    """W/(m² K)"""
+    """W/(m² K) through that surface"""
 
 
 class MixedTank:

@@ -19,11 +19,11 @@ class Trough(Settings):
     """Defaults are those of Rathod 2017, table 3.1; the focal length is assumed."""
 
     length: PositiveFloat = 21.0
-    """m"""
+    """m of receiver"""
     aperture: PositiveFloat = 2.28
-    """m across"""
+    """m across the mirror"""
     focal_length: PositiveFloat = 0.8
-    """m"""
+    """m from mirror to receiver"""
     optical_efficiency: Annotated[PositiveFloat, Uncertain()] = 1.0
     """share of the beam that the receiver absorbs"""
     loss_coefficient: Annotated[PositiveFloat, Uncertain()] = 7.3
@@ -31,11 +31,11 @@ class Trough(Settings):
     film_coefficient: Annotated[PositiveFloat, Uncertain()] = 600.0
     """W/(m² K), receiver to water"""
     inner_diameter: PositiveFloat = 0.066
-    """m"""
+    """m inside the receiver"""
     flow_area: PositiveFloat = 0.0034
-    """m²"""
+    """m² of the water's cross-section"""
     metal_heat_capacity: Annotated[PositiveFloat, Uncertain()] = 1712.0
-    """J/(m K)"""
+    """J/(m K) of the receiver's wall"""
     stow_angle: float = -90.0
     """° from facing up, east negative"""
 

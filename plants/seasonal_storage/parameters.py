@@ -37,11 +37,11 @@ class Houses(Settings):
     loss: Annotated[PositiveFloat, Uncertain()] = 22_222.0
     """W/K of all the houses"""
     room_temp: float = 20.0
-    """°C"""
+    """°C indoors"""
     free_rise: NonNegativeFloat = 5.0
     """K that people, appliances and windows give"""
     radiators: PositiveFloat = 15_325.0
-    """W/K"""
+    """W/K from all radiators to the rooms"""
     flow: PositiveFloat = 7.1
     """kg/s through them"""
 
@@ -54,8 +54,11 @@ class Initial(Settings):
     tank: _Temperature = 34.0
     """°C at the start of a simulation, like all in this table"""
     ground_inner: _Temperature = 38.5
+    """°C of the ground store's inner sector"""
     ground_middle: _Temperature = 38.0
+    """°C of its middle sector"""
     ground_outer: _Temperature = 35.5
+    """°C of its outer sector"""
     soil_1: _Temperature = 33.0
     """up to 2 m around and under the sectors"""
     soil_2: _Temperature = 29.0
@@ -85,11 +88,11 @@ class Parameters(Settings):
     """A has no ground store, B no heat pump. To depart from one, add collector_area, \
 collector_loss, tank_mass, heat_pump_size or ground_store"""
     collector_area: PositiveFloat | None = None
-    """m²"""
+    """m² of collectors, in place of the configuration's"""
     collector_loss: PositiveFloat | None = None
-    """W/(m² K)"""
+    """W/(m² K) from them to the air, likewise"""
     tank_mass: float | None = Field(default=None, ge=5000)
-    """kg"""
+    """kg of water in the tank, likewise"""
     heat_pump_size: NonNegativeFloat | None = None
     """in units of about 5 kW of output; 0 for none"""
     ground_store: bool | None = None
@@ -97,7 +100,7 @@ collector_loss, tank_mass, heat_pump_size or ground_store"""
     optical_efficiency: Annotated[float, Uncertain()] = Field(default=0.8, gt=0, le=1)
     """share of the sun on the collectors that they absorb"""
     tilt: float = Field(default=45.0, ge=0, le=90)
-    """degrees"""
+    """degrees of the collectors from the horizontal"""
     azimuth: float = Field(default=180.0, ge=0, le=360)
     """degrees; 180 faces south"""
     tank_nodes: int = Field(default=6, ge=2, le=60)
@@ -107,12 +110,17 @@ collector_loss, tank_mass, heat_pump_size or ground_store"""
     pump_coefficient: NonNegativeFloat = 27.0
     """W that a pump takes at 1 kg/s; it rises with the cube of the flow"""
     max_flow: float = Field(default=15.0, ge=5, le=25)
-    """kg/s"""
+    """kg/s that a pump can move"""
     houses: Houses = Houses()
+    """Their heat loss and radiators."""
     heat_pump: EngineHeatPump = EngineHeatPump()
+    """The heat pump and its gas engine."""
     soil: Soil = Soil()
+    """The ground of the seasonal store."""
     initial: Initial = Initial()
+    """Temperatures at the start."""
     worth: Worth = Worth()
+    """What heat that is left in a store counts for."""
 
     @property
     def design(self) -> Design:

@@ -13,7 +13,7 @@ from plants.settings import Settings, Uncertain
 
 class Layer(Settings):
     heat_capacity: Annotated[PositiveFloat, Uncertain()]
-    """J/K"""
+    """J/K of the layer"""
     loss_rate: Annotated[NonNegativeFloat, Uncertain()]
     """W/K to the plant room"""
     backup: PositiveFloat = 5000.0
@@ -22,7 +22,7 @@ class Layer(Settings):
 
 class Building(Settings):
     heat_capacity: Annotated[PositiveFloat, Uncertain()] = 264.6e6
-    """J/K"""
+    """J/K of the whole building"""
     loss_rate: Annotated[NonNegativeFloat, Uncertain()] = 480.0
     """W of load for each K that the air is under `heating_below`"""
     heating_below: float = 15.0
@@ -72,7 +72,7 @@ class Band(Settings):
     upper_min: float = 50.0
     """°C that the rules keep; plans keep the limit `hot_water_min`"""
     upper_max: float = 62.0
-    """°C"""
+    """°C that the upper layer may reach"""
     upper_max_in_sun: float = 72.0
     """°C while the collector offers more than is drawn"""
 
@@ -103,7 +103,7 @@ class Roof(Settings):
     azimuth: float = Field(default=180.0, ge=0, le=360)
     """degrees clockwise from north"""
     collector_area: NonNegativeFloat = 15.0
-    """m²"""
+    """m² of thermal collector"""
     collector_efficiency: Annotated[float, Uncertain()] = Field(default=0.5, gt=0, le=1)
     """share of the sunlight that reaches the tank"""
     peak_power: NonNegativeFloat = 10000.0
@@ -144,13 +144,21 @@ class Parameters(Settings):
     plant_room: float = 20.0
     """°C around the tank"""
     heat_pump: AirHeatPump = AirHeatPump()
+    """The air-source heat pump."""
     upper: Layer = Layer(heat_capacity=3698798.4, loss_rate=3.024)
+    """The tank's upper layer, for hot water."""
     lower: Layer = Layer(heat_capacity=8630529.6, loss_rate=7.056)
+    """The tank's lower layer, for space heating."""
     band: Band = Band()
+    """The heating curve and the tank's bounds."""
     building: Building = Building()
+    """Its heat load and thermal mass."""
     hot_water: HotWater = HotWater()
+    """The usual draws."""
     roof: Roof = Roof()
+    """The solar collector and the photovoltaics."""
     grid: Grid = Grid()
+    """What the grid allows."""
 
     @model_validator(mode="after")
     def _heats_the_water(self) -> Self:

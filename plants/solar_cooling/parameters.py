@@ -16,17 +16,17 @@ from plants.settings import Settings
 
 class Lengths(Settings):
     collector_to_tank: PositiveFloat = 10.0
-    """m"""
+    """m of hot pipe"""
     tank_to_chiller: PositiveFloat = 35.0
-    """m"""
+    """m of hot pipe"""
     chiller_to_collector: PositiveFloat = 45.0
-    """m"""
+    """m of hot pipe"""
     chiller_to_tank: PositiveFloat = 15.0
-    """m"""
+    """m of cold pipe"""
     tank_to_user: PositiveFloat = 40.0
-    """m"""
+    """m of cold pipe"""
     user_to_chiller: PositiveFloat = 55.0
-    """m"""
+    """m of cold pipe"""
 
 
 class Cells(Settings):
@@ -58,17 +58,29 @@ class Parameters(Settings):
     hot_tank_useful_from: float = 150.0
     """°C under which summer plans take the hot tank for empty; 0 lets them charge it from cold"""
     collector: Trough = Trough()
+    """The parabolic troughs."""
     chiller: Chiller = Chiller()
+    """The absorption chiller, which is a gas heater in winter."""
     identified: ChillerFits = ChillerFits()
+    """Fits of the chiller's outlets, for variant = "identified"."""
     building: Building = Building()
+    """Its demand for cooling and heating."""
     hot_tank: Tank = Tank(mass=750, surface=6, loss_coefficient=6)
+    """The store between collector and chiller."""
     cold_tank: Tank = Tank(mass=1500, surface=19, loss_coefficient=2.8)
+    """The store between chiller and building."""
     hot_pipe: Pipe = Pipe(diameter=0.025, flow_area=5e-4, loss_coefficient=7.2)
+    """The pipes of the collector's circuit."""
     cold_pipe: Pipe = Pipe(diameter=0.03, flow_area=7e-4, loss_coefficient=0.5)
+    """The pipes of the distribution circuit."""
     lengths: Lengths = Lengths()
+    """Of each run of pipe."""
     hot_circuit: Circuit = Circuit(fill_pressure=12e5, expansion=1100, pump_head=1.2e5)
+    """Pressure in the collector's circuit."""
     cold_circuit: Circuit = Circuit(fill_pressure=2e5, expansion=1500, pump_head=1e5)
+    """Pressure in the distribution circuit."""
     cells: Cells = Cells()
+    """How finely the models divide pipes and receiver."""
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:

@@ -16,7 +16,7 @@ _CONDENSER_K = 293.15
 
 class House(Settings):
     loss_rate: Annotated[PositiveFloat, Uncertain()] = 205.57
-    """W/K"""
+    """W/K to outdoor air"""
     temp: float = Field(default=20.0, ge=5, le=30)
     """°C that its own thermostat holds"""
     loop_rate: PositiveFloat = 2055.6
@@ -67,13 +67,13 @@ class HeatPump(Settings):
 
 class Collector(Settings):
     area: PositiveFloat = 100.0
-    """m²"""
+    """m² that collect"""
     heat_removal: float = Field(default=0.9, gt=0, le=1)
     """factor; assumed"""
     absorbed: Annotated[PositiveFloat, Uncertain()] = 0.8
     """share of the irradiance; assumed"""
     loss_coefficient: Annotated[PositiveFloat, Uncertain()] = 3.333
-    """W/(m² K)"""
+    """W/(m² K) to the air"""
     tilt: float = Field(default=64.0, ge=0, le=90)
     """degrees from the horizontal"""
     azimuth: float = Field(default=180.0, ge=0, le=360)
@@ -99,9 +99,13 @@ class Tanks(Settings):
 
 class Parameters(Settings):
     house: House = House()
+    """Its heat loss and heating loop."""
     heat_pump: HeatPump = HeatPump()
+    """It lifts heat from the cold tank to the hot one."""
     collector: Collector = Collector()
+    """It heats the cold tank."""
     tanks: Tanks = Tanks()
+    """The hot and the cold tank."""
 
     @property
     def tank_capacity(self) -> float:

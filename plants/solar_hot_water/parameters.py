@@ -18,9 +18,9 @@ class Heater(Settings):
     long: PositiveFloat = 1500.0
     """W of the long element as a part of the segmented heater"""
     medium: PositiveFloat = 1000.0
-    """W"""
+    """W of the medium element"""
     short: PositiveFloat = 500.0
-    """W"""
+    """W of the short element"""
     single: PositiveFloat = 3000.0
     """W of the long element in the conventional kit; no less than `long`"""
 
@@ -35,9 +35,9 @@ class Loop(Settings):
     specific_heat: PositiveFloat = 3800.0
     """J/(kg K) of the collector's fluid"""
     max_flow: PositiveFloat = 0.05
-    """kg/s"""
+    """kg/s at the pump's full speed"""
     rated_flow: PositiveFloat = 0.03
-    """kg/s"""
+    """kg/s at which its power is known"""
     rated_power: NonNegativeFloat = 30.0
     """W that the pump takes at `rated_flow`; it rises with the cube of the flow"""
     pipe_mass: PositiveFloat = 1.0
@@ -92,9 +92,16 @@ class Parameters(Settings):
     stored_worth: float = Field(default=0.8, ge=0, le=1)
     """J of electricity that a J in the tank spares; the rest leaks or displaces solar heat"""
     tank: Vessel = Vessel(mass=400, node_loss=0.35)
+    """The stratified store of hot water."""
     mantle: Jacket = Jacket()
+    """The jacket through which the collector's fluid heats the tank."""
     collector: FlatPlate = FlatPlate()
+    """The flat-plate collector."""
     loop: Loop = Loop()
+    """The pump, pipes and fluid between collector and mantle."""
     heater: Heater = Heater()
+    """The electric elements."""
     use: Use = Use()
+    """The usual draws."""
     disinfection: Disinfection = Disinfection()
+    """The regular heating against Legionella."""

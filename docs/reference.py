@@ -1,0 +1,160 @@
+"""Writes the plant file's reference from its schema: `make docs`."""
+
+import json
+from collections.abc import Iterator, Mapping
+from datetime import time
+from pathlib import Path
+from typing import Any, get_args, get_origin
+
+from pydantic import BaseModel
+from pydantic.fields import FieldInfo
+
+from controller.plantfile import PlantFile
+from controller.plantfile.families import find_family
+from controller.tuning import Tuning
+from plants.registry import BUILT_IN
+from plants.settings import Uncertain
+
+_DOCS = Path(__file__).resolve().parent
+_MARK = "<!-- `make docs` writes what follows from the schema. Edit the fields' docstrings. -->"
+_UNITS = {"_s": " s", "_h": " h", "_days": " days"}
+_BOUNDS = {"minimum": "≥", "exclusiveMinimum": ">", "maximum": "≤", "exclusiveMaximum": "<"}
+_TYPES = {"string": "text", "boolean": "true or false", "object": "table"}
+_PLANT_HEAD = """\
+# Parameters of `{name}`
+
+{mark}
+
+The part of the [plant file](../plant-file.md) that only [this plant]({name}.md) has.
+Its page names the source of the numbers and equations.
+† marks what [`calibrate`](../calibration.md) fits by default and `--mismatch` varies."""
+
+
+def pages() -> dict[Path, str]:
+    """What each generated page should hold."""
+    main = _DOCS / "plant-file.md"
+    head = main.read_text(encoding="utf-8").partition(_MARK)[0]
+    links = "\n".join(f"- [`{name}`](plants/{name}-parameters.md)" for name in BUILT_IN)
+    top = f"The keys of `[parameters]` and `[rules]` depend on the plant:\n\n{links}"
+    blocks = {main: [head + _MARK, "## Top level", top, *tables("", PlantFile)]}
+    for name in BUILT_IN:
+        blocks[_DOCS / "plants" / f"{name}-parameters.md"] = list(_plant_page(name))
+    return {path: "\n\n".join(parts) + "\n" for path, parts in blocks.items()}
+
+
+def _plant_page(name: str) -> Iterator[str]:
+    family = find_family(name)
+    yield _PLANT_HEAD.format(name=name, mark=_MARK)
+    for table, model in (("parameters", family.parameters), ("rules", family.rule_settings)):
+        yield f"## `[{table}]`"
+        yield from tables(f"{table}.", model, model())
+    usual = Tuning()
+    if own := {key: v for key, v in family.tuning.items() if v != getattr(usual, key)}:
+        yield "## `[tuning]`"
+        changes = ", ".join(f"`{key} = {_toml(value)}`" for key, value in own.items())
+        yield f"Its defaults differ from [the usual ones](../plant-file.md#tuning) in {changes}."
+
+
+def tables(prefix: str, model: type[BaseModel], defaults: BaseModel | None = None) -> Iterator[str]:
+    """Blocks of Markdown: the model's own keys, then a section for each table inside it.
+
+    Raises ValueError for a key that has no description.
+    """
+    schemas = model.model_json_schema()["properties"]
+    rows, sections = [], []
+    lists: dict[type[BaseModel], str] = {}
+    for key, field in model.model_fields.items():
+        if not field.description:
+            raise ValueError(f"{prefix}{key} has no description. Give it a docstring in {model}.")
+        default = getattr(defaults, key) if defaults else field.default
+        inner = _model_in(field.annotation)
+        if inner is None:
+            rows.append(_row(key, _takes(schemas[key]), default, field))
+        elif get_origin(field.annotation) is tuple:
+            first = lists.setdefault(inner, key)
+            takes = "list of tables" + ("" if first == key else f", as in `{first}`")
+            rows.append(_row(key, takes, default, field))
+            if first == key:
+                sections += [f"### Each of `{prefix}{key}`", *_about(inner)]
+                sections += tables(f"{prefix}{key}.", inner)
+        else:
+            sections += _section(prefix + key, inner, default, field)
+    if rows:
+        yield "\n".join(["| Key | Takes | Default | Meaning |", "|---|---|---|---|", *rows])
+    yield from sections
+
+
+def _section(name: str, model: type[BaseModel], default: object, field: FieldInfo) -> Iterator[str]:
+    nested = "." in name
+    if get_origin(field.annotation) is dict:
+        name += ".NAME"
+    yield f"{'###' if nested else '##'} `[{name}]`"
+    required = ["Required."] if field.is_required() else []
+    # A component is described by its place in the plant, and a top-level table by its class.
+    words = [_one_line(field.description), *_about(model)]
+    yield " ".join([*required, *(words if nested else reversed(words))])
+    yield from tables(f"{name}.", model, default if isinstance(default, BaseModel) else None)
+
+
+def _about(model: type[BaseModel]) -> list[str]:
+    return [_one_line(model.__doc__)] if model.__doc__ else []
+
+
+def _model_in(annotation: object) -> type[BaseModel] | None:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return annotation
+    return next(filter(None, map(_model_in, get_args(annotation))), None)
+
+
+def _row(key: str, takes: str, default: object, field: FieldInfo) -> str:
+    if default is field.default and field.is_required():
+        shown = "required"
+    elif default in (None, ()) or field.default_factory:
+        shown = ""
+    else:
+        unit = next((unit for ending, unit in _UNITS.items() if key.endswith(ending)), "")
+        shown = f"`{_toml(default)}`{unit}"
+    name = f"`{key}`" + (" †" if Uncertain() in field.metadata else "")
+    cells = (name, takes, shown, _one_line(field.description))
+    return "| " + " | ".join(cell.replace("|", r"\|") for cell in cells) + " |"
+
+
+def _takes(schema: Mapping[str, Any]) -> str:
+    """A JSON schema in words."""
+    if "anyOf" in schema:
+        return " or ".join(_takes(each) for each in schema["anyOf"] if each["type"] != "null")
+    if "enum" in schema or "const" in schema:
+        return ", ".join(f"`{_toml(each)}`" for each in schema.get("enum") or [schema["const"]])
+    if "prefixItems" in schema:
+        return f"[{', '.join(map(_takes, schema['prefixItems']))}]"
+    if "items" in schema:
+        return f"list{_length(schema)}, each {_takes(schema['items'])}"
+    if schema.get("format") == "time":
+        return "time of day"
+    kind: str = _TYPES.get(schema["type"], schema["type"])
+    if "minimum" in schema and "maximum" in schema:
+        return f"{kind}, {_toml(schema['minimum'])} to {_toml(schema['maximum'])}"
+    bounds = [f"{sign} {_toml(schema[key])}" for key, sign in _BOUNDS.items() if key in schema]
+    return f"{kind} {', '.join(bounds)}".strip()
+
+
+def _length(schema: Mapping[str, Any]) -> str:
+    fixed = "maxItems" in schema and schema.get("minItems") == schema["maxItems"]
+    return f" of {schema['maxItems']}" if fixed else ""
+
+
+def _toml(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:.10g}"
+    if isinstance(value, tuple):
+        return f"[{', '.join(map(_toml, value))}]"
+    return json.dumps(f"{value:%H:%M}" if isinstance(value, time) else value, ensure_ascii=False)
+
+
+def _one_line(text: str | None) -> str:
+    return " ".join((text or "").split())
+
+
+if __name__ == "__main__":
+    for path, text in pages().items():
+        path.write_text(text, encoding="utf-8")
