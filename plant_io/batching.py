@@ -6,7 +6,7 @@ from functools import cached_property
 
 from plant_io.addresses import Span
 from plant_io.codecs import BadValue, JointCodec
-from plant_io.wiring import Point
+from plant_io.points import Point
 
 
 @dataclass(frozen=True)

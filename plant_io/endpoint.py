@@ -11,9 +11,10 @@ from plant_io.codecs import BadValue
 from plant_io.config import FieldConfig
 from plant_io.errors import InputError
 from plant_io.handshake import PlcHandshake, SupervisorWords
+from plant_io.points import Point
 from plant_io.ranges import Ranges, accepted_ranges, within
 from plant_io.servers import Server, serve
-from plant_io.wiring import Point, Wiring, wire
+from plant_io.wiring import Wiring, wire
 
 
 class PlcEndpoint:

@@ -11,12 +11,13 @@ from plant_io.driver import Driver
 from plant_io.errors import InputError
 from plant_io.handover import Handover
 from plant_io.modbus import ModbusDriver, ModbusLine
+from plant_io.points import Point
 from plant_io.s7 import S7Driver
 from plant_io.setpoint import Setpoint, Writes
 from plant_io.snapshot import Quality, Reading, Snapshot
 from plant_io.station import Station
 from plant_io.tables import Device
-from plant_io.wiring import Point, wire
+from plant_io.wiring import wire
 
 
 class Link:

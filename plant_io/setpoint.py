@@ -5,9 +5,9 @@ from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from plant_io.points import Point
 from plant_io.station import Sample, Station
 from plant_io.tables import Tag
-from plant_io.wiring import Point
 
 _DAY_S = 86400.0
 _SETTLE_S = 5.0

@@ -1,14 +1,13 @@
-"""Resolves the tables of a plant file to byte positions and codecs, and checks that they agree."""
+"""Places the tags and the handshake on their devices, and checks that they agree."""
 
 import itertools
-import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
-from plant_io.addresses import BIT_AREAS, READ_ONLY_AREAS, Location, Span, parse_modbus, parse_s7
-from plant_io.codecs import BadValue, Codec, DataType, size_of
+from plant_io.addresses import Span
 from plant_io.errors import InputError
+from plant_io.points import Point, changed_keys, read_point, word_point, write_point
 from plant_io.tables import Device, Handshake, Tag
 
 PLC_WORDS = ("plc_heartbeat", "acknowledged", "status")
@@ -21,37 +20,14 @@ _MODBUS_KEYS = {
     "max_write_registers",
     "write_function",
 }
-_PROTOCOL_KEYS = {
+_KEYS_OF = {
     "modbus": {"host", "port"} | _MODBUS_KEYS,
     "modbus-rtu": {"serial_port", "baudrate", "parity", "stop_bits"} | _MODBUS_KEYS,
     "s7": {"host", "port", "rack", "slot", "pdu_size"},
 }
+PROTOCOL_KEYS = {key for keys in _KEYS_OF.values() for key in keys}
 _WEAR_KEYS = {"deadband", "min_interval_s", "writes_per_day"}
 _WRITE_KEYS = {"write_word_order", "write_range"} | _WEAR_KEYS
-
-# Siemens analog modules: full scale, and the raw values that still count as measurements.
-_FULL_SCALE = 27648
-_ANALOG_LIMITS = {
-    "unipolar": (0, 32511),
-    "live-zero": (-4864, 32511),
-    "bipolar": (-32512, 32511),
-    "rtd": (-32767, 32766),
-    "rtd-climate": (-32767, 32766),
-}
-_RTD_STEPS = {"rtd": 0.1, "rtd-climate": 0.01}
-
-
-@dataclass(frozen=True, slots=True)
-class Point:
-    """Where one value lies and how it is coded."""
-
-    name: str
-    span: Span
-    codec: Codec
-
-    def cut(self, block: Span, data: bytes) -> bytes:
-        """This point's bytes out of the bytes of a block that holds it."""
-        return data[self.span.start - block.start : self.span.end - block.start]
 
 
 @dataclass(frozen=True, slots=True)
@@ -103,8 +79,8 @@ def _device_name(name: str | None, connection: Mapping[str, Device]) -> str:
 
 def _check_devices(connection: Mapping[str, Device]) -> None:
     for name, device in connection.items():
-        foreign = set().union(*_PROTOCOL_KEYS.values()) - _PROTOCOL_KEYS[device.protocol]
-        if keys := _changed(device, foreign):
+        foreign = PROTOCOL_KEYS - _KEYS_OF[device.protocol]
+        if keys := changed_keys(device, foreign):
             raise InputError(
                 f'connection.{name}.{keys[0]}: protocol "{device.protocol}" has no such setting. '
                 "Remove it."
@@ -129,11 +105,6 @@ def _check_devices(connection: Mapping[str, Device]) -> None:
             )
 
 
-def _changed(table: Device | Tag, keys: set[str]) -> list[str]:
-    fields = type(table).model_fields
-    return sorted(key for key in keys if getattr(table, key) != fields[key].default)
-
-
 def _wire_device(
     name: str, device: Device, tags: Mapping[str, Tag], handshake: Handshake | None
 ) -> Wiring:
@@ -141,9 +112,9 @@ def _wire_device(
     for tag_name, tag in tags.items():
         with _at(f"tags.{tag_name}"):
             _check_write_keys(tag, guarded=handshake is not None)
-            reads.append(_read_point(tag_name, tag, device))
+            reads.append(read_point(tag_name, tag, device))
             if tag.write is not None:
-                writes.append(_write_point(tag_name, tag, tag.write, device))
+                writes.append(write_point(tag_name, tag, tag.write, device))
     wiring = Wiring(name, device, tuple(reads), tuple(writes))
     if handshake is not None:
         wiring = replace(
@@ -156,99 +127,18 @@ def _wire_device(
 
 
 def _check_write_keys(tag: Tag, guarded: bool) -> None:
-    if tag.write is None and (keys := _changed(tag, _WRITE_KEYS)):
+    if tag.write is None and (keys := changed_keys(tag, _WRITE_KEYS)):
         raise InputError(f"{keys[0]} applies only to a command. Add a write address or remove it.")
-    if guarded and (keys := _changed(tag, _WEAR_KEYS)):
+    if guarded and (keys := changed_keys(tag, _WEAR_KEYS)):
         raise InputError(f"{keys[0]} has no effect on a device with the handshake. Remove it.")
     if tag.write_range and tag.write_range[0] > tag.write_range[1]:
         raise InputError("write_range is backwards. Write [lowest, highest].")
 
 
-def _locate(address: str | int, data_type: DataType, device: Device) -> Location:
-    if device.protocol == "s7":
-        return parse_s7(str(address), size_of(data_type))
-    return parse_modbus(str(address), device.numbering, size_of(data_type))
-
-
-def _read_point(name: str, tag: Tag, device: Device) -> Point:
-    location = _locate(tag.address, tag.type, device)
-    if location.span.size > device.max_read_bytes:
-        raise InputError(f"a {tag.type} does not fit one request. Raise max_read_registers.")
-    return Point(name, location.span, _codec(tag, location))
-
-
-def _write_point(name: str, tag: Tag, address: str | int, device: Device) -> Point:
-    location = _locate(address, tag.type, device)
-    _check_writable(address, location, device)
-    codec = replace(_codec(tag, location), word_order=tag.write_word_order or tag.word_order)
-    return Point(name, location.span, codec)
-
-
-def _check_writable(address: str | int, location: Location, device: Device) -> None:
-    span = location.span
-    if span.space.area in READ_ONLY_AREAS:
-        raise InputError(f"{address} is read-only. Write to a holding register, coil, DB, M or Q.")
-    if span.space.area not in BIT_AREAS and (location.bit is not None or span.size < 2):
-        raise InputError(
-            f"writing {address} would race with the PLC for the rest of its word. "
-            "Give the command a whole word of its own."
-        )
-    if span.size > device.max_write_bytes:
-        raise InputError(
-            f"{address} takes {span.size // 2} registers, which one request cannot write. "
-            "Use a 16-bit type, or write_function = 16 with enough max_write_registers."
-        )
-
-
-def _codec(tag: Tag, location: Location) -> Codec:
-    if tag.type == "bool" and (keys := _changed(tag, {"scale", "offset", "sentinels"})):
-        raise InputError(f"a bool has no {keys[0]}. Remove it.")
-    scale, offset = _scaling(tag)
-    if scale == 0:
-        raise InputError("the scale is zero. Correct scale or range.")
-    limits = _ANALOG_LIMITS[tag.analog] if tag.analog else (-math.inf, math.inf)
-    codec = Codec(
-        tag.type,
-        location.span.size,
-        location.bit,
-        tag.word_order,
-        tag.byte_order,
-        scale,
-        offset,
-        tag.sentinels,
-        limits,
-    )
-    try:
-        for code in tag.sentinels:
-            codec.pattern(code)
-    except BadValue as error:
-        raise InputError(f"sentinel {error}. Give the raw number, before scaling.") from None
-    return codec
-
-
-def _scaling(tag: Tag) -> tuple[float, float]:
-    if tag.analog and (tag.type != "int16" or _changed(tag, {"scale", "offset"})):
-        raise InputError('analog sets the scaling. Use type = "int16" and no scale or offset.')
-    if (tag.range is not None) != (tag.analog is not None and tag.analog not in _RTD_STEPS):
-        raise InputError(
-            'range = [low, high] and analog = "unipolar", "live-zero" or "bipolar" go together. '
-            "Give both or neither."
-        )
-    if tag.range is None:
-        return _RTD_STEPS.get(tag.analog or "", tag.scale), tag.offset
-    low, high = tag.range
-    if tag.analog == "bipolar":
-        return (high - low) / (2 * _FULL_SCALE), (high + low) / 2
-    return (high - low) / _FULL_SCALE, low
-
-
 def _word(key: str, handshake: Handshake, device: Device) -> Point:
     name, address = f"handshake.{key}", getattr(handshake, key)
     with _at(name):
-        location = _locate(address, "uint16", device)
-        if key in SUPERVISOR_WORDS:
-            _check_writable(address, location, device)
-    return Point(name, location.span, Codec("uint16", 2))
+        return word_point(name, address, device, written=key in SUPERVISOR_WORDS)
 
 
 def _key(point: Point, wiring: Wiring) -> str:

@@ -7,7 +7,7 @@ from pydantic import BaseModel, ConfigDict
 
 from controller.access.roles import ForbiddenError, Role
 from controller.access.settings import OperatorSettings
-from controller.safety.orders import LONGEST_OVERRIDE_S
+from controller.safety.orders import LONGEST_OVERRIDE_S, as_typed
 from plants.plant import Plant
 from plants.signals import Command
 
@@ -84,7 +84,7 @@ class Permissions:
         command, rights = self._commands.get(name), self.rights[role]
         if command is None or not command.allows(command.unit.to_si(value)):
             return
-        applied = _shown(command, command.nearest(command.unit.to_si(value)))
+        applied = as_typed(command.unit, command.nearest(command.unit.to_si(value)))
         _require(role, "override", name, rights.overrides.get(name), applied)
         if duration_s > rights.longest_override_s:
             raise ForbiddenError(
@@ -99,16 +99,11 @@ class Permissions:
 
 def _full_span(command: Command) -> Span:
     return Span(
-        min=_shown(command, command.low),
-        max=_shown(command, command.high),
+        min=as_typed(command.unit, command.low),
+        max=as_typed(command.unit, command.high),
         unit=command.unit.symbol,
-        off=None if command.off is None else _shown(command, command.off),
+        off=None if command.off is None else as_typed(command.unit, command.off),
     )
-
-
-def _shown(command: Command, value: float) -> float:
-    """Without the rounding error of the change of unit."""
-    return float(f"{command.unit.from_si(value):.12g}")
 
 
 def _narrowed(full: Span, low: float, high: float) -> Span:

@@ -5,7 +5,6 @@ import hashlib
 import os
 import re
 import secrets
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
@@ -16,6 +15,7 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationErro
 
 from controller.access.roles import Role
 from plant_io.errors import InputError
+from plant_io.files import write_whole
 
 TOKEN_VARIABLE = "HEATHELM_TOKEN"
 ANONYMOUS = "anonymous"
@@ -122,19 +122,10 @@ class TokenStore:
             ) from None
 
     def _write(self, entries: tuple[Entry, ...]) -> None:
-        folder = self.path.parent
-        descriptor, name = tempfile.mkstemp(prefix=".tokens-", dir=folder)  # mode 600
-        try:
-            with os.fdopen(descriptor, "w", encoding="utf-8") as stream:
-                if os.geteuid() == 0:  # under sudo, the controller's own user must still read it
-                    os.fchown(descriptor, folder.stat().st_uid, folder.stat().st_gid)
-                stream.write(_Document(format=1, tokens=entries).model_dump_json(indent=2) + "\n")
-                stream.flush()
-                os.fsync(descriptor)
-            Path(name).replace(self.path)
-        finally:
-            Path(name).unlink(missing_ok=True)
-        _sync(folder)
+        text = _Document(format=1, tokens=entries).model_dump_json(indent=2) + "\n"
+        # Under sudo, the controller's own user must still be able to read it.
+        write_whole(self.path, text.encode(), 0o600, owner=self.path.parent)
+        _sync(self.path.parent)
 
 
 def _sync(folder: Path) -> None:

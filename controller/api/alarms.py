@@ -39,23 +39,23 @@ def writes(service: Service) -> APIRouter:
     @router.post("/alarms/{id}/ack", responses=documented(404))
     async def acknowledge(id: str, by: Author, order: Order | None = None) -> Alarm:
         """Say that it has been seen. It leaves the list once it has also cleared."""
-        return await service.acknowledge(id, by.name, by.reason(order))
+        return await service.operator.acknowledge(id, by.name, by.reason(order))
 
     @router.post("/alarms/{id}/shelve", responses=documented(404))
     async def shelve(id: str, order: ShelveOrder, by: Author) -> Alarm:
         """Silence it for a while. A trip goes on acting."""
-        return await service.shelve(id, order.duration_s, by.reason(order), by.name)
+        return await service.operator.shelve(id, order.duration_s, by.reason(order), by.name)
 
     @router.post("/alarms/{id}/unshelve", responses=documented(404))
     async def unshelve(id: str, by: Author, order: Order | None = None) -> Alarm:
         """End its shelving early."""
-        return await service.unshelve(id, by.name, by.reason(order))
+        return await service.operator.unshelve(id, by.name, by.reason(order))
 
     @router.post("/alarms/{id}/reset", responses=documented(404, 409))
     async def reset(id: str, by: Author, order: Order | None = None) -> Alarm:
         """Release a latched trip whose cause has gone. An engineer may also accept wear."""
         if id.startswith(WEAR):
             await engineers_only(by)
-        return await service.reset_trip(id, by.name, by.reason(order))
+        return await service.operator.reset_trip(id, by.name, by.reason(order))
 
     return router

@@ -48,16 +48,19 @@ def create_app(
     app.include_router(reference())
     app.include_router(routes.probes(service, exposure))
     app.include_router(metrics(service))
-    app.include_router(me(permissions, exposure), prefix="/api/v1")
-    app.include_router(routes.reads(service), prefix="/api/v1")
-    app.include_router(plant(service), prefix="/api/v1")
-    app.include_router(stream(service), prefix="/api/v1")
-    app.include_router(routes.writes(service, permissions), prefix="/api/v1")
-    app.include_router(forecasts(service), prefix="/api/v1")
-    app.include_router(prices(service), prefix="/api/v1")
-    app.include_router(history(service), prefix="/api/v1")
-    app.include_router(savings(service), prefix="/api/v1")
-    app.include_router(alarms.reads(service), prefix="/api/v1")
-    app.include_router(alarms.writes(service), prefix="/api/v1")
+    for router in (
+        me(permissions, exposure),
+        routes.reads(service),
+        plant(service),
+        stream(service),
+        routes.writes(service, permissions),
+        forecasts(service),
+        prices(service),
+        history(service),
+        savings(service),
+        alarms.reads(service),
+        alarms.writes(service),
+    ):
+        app.include_router(router, prefix="/api/v1")
     mount_console(app)
     return app

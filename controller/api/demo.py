@@ -65,7 +65,9 @@ def mount_demo(app: FastAPI, service: Service, stage: Stage) -> None:
             raise OutOfRangeError(
                 f"speed must be from {_SLOWEST:g} to {demo.max_speed:g}, not {order.speed:g}."
             )
-        await service.audit(by.name, "demo", "speed", demo.speed, order.speed, by.reason(order))
+        await service.operator.audit(
+            by.name, "demo", "speed", demo.speed, order.speed, by.reason(order)
+        )
         await asyncio.to_thread(stage.set_speed, order.speed)
         return stage.status()
 
@@ -75,7 +77,7 @@ def mount_demo(app: FastAPI, service: Service, stage: Stage) -> None:
         names = [event.name for event in stage.status().events]
         if name not in names:
             raise UnknownNameError(unknown("event", name[:100], names))
-        await service.audit(by.name, "demo", "event", None, name, by.reason(order))
+        await service.operator.audit(by.name, "demo", "event", None, name, by.reason(order))
         await asyncio.to_thread(stage.start, name)
         return stage.status()
 

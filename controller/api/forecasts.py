@@ -2,13 +2,13 @@
 
 from datetime import UTC, datetime
 
-from fastapi import APIRouter, HTTPException, Request
+from fastapi import APIRouter, Request
 from pydantic import BaseModel, ConfigDict
 
 from controller.api.callers import Author
 from controller.api.problems import documented
+from controller.api.routes import json_or_csv
 from controller.service import Service
-from plant_io.errors import InputError
 
 _SENSORS = "the site's own sensors"
 _UNITS = {"dni": "W/m²", "ghi": "W/m²", "dhi": "W/m²", "temp_air": "°C", "wind_speed": "m/s"}
@@ -17,13 +17,6 @@ _EXAMPLE = {
     "dni": [650, 820, 700],
     "ghi": [600, 880, 590],
     "temp_air": [24, 29, 30],
-}
-_BODY = {
-    "required": True,
-    "content": {
-        "application/json": {"schema": {"type": "object"}, "example": _EXAMPLE},
-        "text/csv": {"schema": {"type": "string"}},
-    },
 }
 
 
@@ -62,14 +55,11 @@ def forecasts(service: Service) -> APIRouter:
         "/forecast",
         tags=["operate"],
         responses=documented(403, 413, 422, 503),
-        openapi_extra={"requestBody": _BODY},
+        openapi_extra=json_or_csv(_EXAMPLE),
     )
     async def put_forecast(request: Request, by: Author) -> ForecastStatus:
         """Replace the forecast, with JSON, CSV or an Open-Meteo reply. A new plan follows."""
-        try:
-            await service.push_forecast(await request.body(), by.name, by.reason())
-        except InputError as error:
-            raise HTTPException(422, str(error).encode(errors="replace").decode()) from None
+        await service.operator.push_forecast(await request.body(), by.name, by.reason())
         return _status(service)
 
     return router

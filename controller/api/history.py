@@ -12,17 +12,14 @@ from fastapi import APIRouter, HTTPException, Query, Response
 from pydantic import BaseModel
 
 from controller.api.problems import documented
-from controller.historian.errors import NotRecordedError, UnreadableError
 from controller.historian.queries import MOST_POINTS, MOST_ROWS, MOST_TAGS, History
 from controller.historian.records import AlarmPage, AuditPage, StoredPlan, Tag, Trend
 from controller.historian.spreadsheet import audit_csv, trend_csv
-from controller.historian.store import storable
 from controller.service import Service
 from plant_io.errors import InputError
 
 _DAY_S = 86400.0
 _YEAR_3000 = 32503680000.0
-_CODES = {InputError: 422, NotRecordedError: 404, UnreadableError: 503}
 _ALSO_CSV: dict[int | str, dict[str, Any]] = {200: {"content": {"text/csv": {}}}}
 
 _Time = Annotated[str | None, Query(description="Unix seconds, or ISO 8601 with Z or an offset.")]
@@ -105,11 +102,7 @@ def history(service: Service) -> APIRouter:
 def _answer(history: History | None, query: Callable[[History], BaseModel | Response]) -> Response:
     if history is None:
         raise HTTPException(404, "This controller keeps no history, as it has no data directory.")
-    try:
-        result = query(history)
-    except (InputError, NotRecordedError, UnreadableError) as error:
-        code = next(code for kind, code in _CODES.items() if isinstance(error, kind))
-        raise HTTPException(code, storable(str(error))) from None
+    result = query(history)
     if isinstance(result, Response):
         return result
     return Response(result.model_dump_json(), media_type="application/json")

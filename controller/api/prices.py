@@ -1,34 +1,26 @@
 """Energy prices: see them, or push some."""
 
 import asyncio
-from collections.abc import Iterator
-from contextlib import contextmanager
 from datetime import UTC, datetime
 from typing import Annotated
 
 import numpy as np
-from fastapi import APIRouter, HTTPException, Query, Request
+from fastapi import APIRouter, Query, Request
 from pydantic import BaseModel, ConfigDict
 
 from controller.api.callers import Author
 from controller.api.problems import documented
+from controller.api.routes import json_or_csv
 from controller.forecasting.forecaster import SPAN_S
 from controller.forecasting.pushed_prices import carrier_named
+from controller.historian.store import storable
 from controller.service import Service
-from plant_io.errors import InputError
 
 _STEP_S = 900.0
 _EXAMPLE = {
     "unit": "EUR/MWh",
     "time": ["2026-07-01T09:00Z", "2026-07-01T10:00Z", "2026-07-01T11:00Z"],
     "price": [82.5, 40.1, -3.2],
-}
-_BODY = {
-    "required": True,
-    "content": {
-        "application/json": {"schema": {"type": "object"}, "example": _EXAMPLE},
-        "text/csv": {"schema": {"type": "string"}},
-    },
 }
 _Carrier = Annotated[str, Query(description="A table under [tariffs].")]
 _Column = Annotated[str | None, Query(description="Part of a zone's name, if there are several.")]
@@ -58,14 +50,13 @@ def prices(service: Service) -> APIRouter:
     @router.get("/prices", tags=["watch"], responses=documented(422))
     async def get_prices(carrier: _Carrier = "electricity") -> PriceStatus:
         """The prices ahead, as the planner sees them."""
-        with _refusing():
-            return await asyncio.to_thread(_status, service, carrier, ())
+        return await asyncio.to_thread(_status, service, carrier, ())
 
     @router.put(
         "/prices",
         tags=["operate"],
         responses=documented(403, 413, 422, 503),
-        openapi_extra={"requestBody": _BODY},
+        openapi_extra=json_or_csv(_EXAMPLE),
     )
     async def put_prices(
         request: Request,
@@ -76,8 +67,7 @@ def prices(service: Service) -> APIRouter:
     ) -> PriceStatus:
         """Add market prices, in any layout of a price file. A new plan follows."""
         body = await request.body()
-        with _refusing():
-            new = await service.push_prices(body, carrier, column, unit, by.name, by.reason())
+        new = await service.operator.push_prices(body, carrier, column, unit, by.name, by.reason())
         return await asyncio.to_thread(_status, service, carrier, new.warnings)
 
     @router.delete(
@@ -85,22 +75,9 @@ def prices(service: Service) -> APIRouter:
     )
     async def delete_prices(by: Author, carrier: _Carrier = "electricity") -> None:
         """Forget what was pushed, and go by the plant file's tariff again."""
-        with _refusing():
-            await service.forget_prices(carrier, by.name, by.reason())
+        await service.operator.forget_prices(carrier, by.name, by.reason())
 
     return router
-
-
-@contextmanager
-def _refusing() -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise HTTPException(422, _sendable(str(error))) from None
-
-
-def _sendable(words: str) -> str:
-    return words.encode(errors="replace").decode()
 
 
 def _status(service: Service, carrier: str, warnings: tuple[str, ...]) -> PriceStatus:
@@ -114,8 +91,8 @@ def _status(service: Service, carrier: str, warnings: tuple[str, ...]) -> PriceS
         carrier=carrier,
         unit=f"{costing.unit('money')}/kWh",
         known_until=None if until is None else datetime.fromtimestamp(until, UTC),
-        problems={k: _sendable(words) for k, words in problems.items() if k.startswith("prices")},
-        warnings=tuple(map(_sendable, warnings)),
+        problems={k: storable(words) for k, words in problems.items() if k.startswith("prices")},
+        warnings=tuple(map(storable, warnings)),
         time=[datetime.fromtimestamp(moment, UTC) for moment in times],
         price=[None if np.isnan(price) else round(price, 6) for price in expected.tolist()],
         estimated=costing.is_estimate(carrier, times, now).tolist(),

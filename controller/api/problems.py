@@ -9,17 +9,23 @@ from pydantic import BaseModel, Field
 
 from controller.access.roles import ForbiddenError
 from controller.alarms.monitor import NotLatchedError
+from controller.historian.errors import NotRecordedError, UnreadableError
+from controller.historian.store import storable
 from controller.safety.orders import InterlockedError, OutOfRangeError, UnknownNameError
 from controller.service import AuditError, OfflineError
+from plant_io.errors import InputError
 
 _CODES = {
     ForbiddenError: 403,
     UnknownNameError: 404,
+    NotRecordedError: 404,
     InterlockedError: 409,
     NotLatchedError: 409,
     OfflineError: 409,
     OutOfRangeError: 422,
+    InputError: 422,
     AuditError: 503,
+    UnreadableError: 503,
 }
 _MEANINGS = {
     400: "The body cannot be read as text",
@@ -67,5 +73,5 @@ async def _malformed(request: Request, error: RequestValidationError) -> JSONRes
 
 
 def _response(code: int, detail: str, interlock: str | None = None) -> JSONResponse:
-    problem = Problem(detail=detail.encode(errors="replace").decode(), interlock=interlock)
+    problem = Problem(detail=storable(detail), interlock=interlock)
     return JSONResponse(problem.model_dump(exclude_none=True), code)

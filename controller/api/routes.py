@@ -96,31 +96,46 @@ def write_router(tag: str) -> APIRouter:
     return APIRouter(tags=[tag], responses=documented(400, 403, 413, 422, 503))
 
 
+def json_or_csv(example: object) -> dict[str, object]:
+    """The `openapi_extra` of a route that reads its body as it would a file."""
+    content = {
+        "application/json": {"schema": {"type": "object"}, "example": example},
+        "text/csv": {"schema": {"type": "string"}},
+    }
+    return {"requestBody": {"required": True, "content": content}}
+
+
 def writes(service: Service, permissions: Permissions) -> APIRouter:
     router = write_router("operate")
 
     @router.put("/mode")
     async def put_mode(order: ModeOrder, by: Author) -> ModeStatus:
         """Request a mode. The achieved mode follows at the next cycle."""
-        return (await service.request_mode(Mode(order.mode), by.name, by.reason(order))).mode
+        return (
+            await service.operator.request_mode(Mode(order.mode), by.name, by.reason(order))
+        ).mode
 
     @router.put("/season")
     async def put_season(order: SeasonOrder, by: Author) -> SeasonStatus:
         """Choose the season, or leave it to the weather. It changes at the next cycle."""
-        return (await service.choose_season(order.season, by.name, by.reason(order))).season
+        return (
+            await service.operator.choose_season(order.season, by.name, by.reason(order))
+        ).season
 
     @router.put("/strategy")
     async def put_strategy(order: StrategyOrder, by: Author) -> StrategyStatus:
         """Choose what controls in auto mode: the optimiser, or the plant's own rules."""
         permissions.check_rules(by.role, order.rules)
         strategy, reason = Strategy(order.strategy), by.reason(order)
-        return (await service.choose_strategy(strategy, order.rules, by.name, reason)).strategy
+        return (
+            await service.operator.choose_strategy(strategy, order.rules, by.name, reason)
+        ).strategy
 
     @router.put("/setpoints/{name}", responses=documented(404))
     async def put_setpoint(name: str, order: SetpointOrder, by: Author) -> SetpointStatus:
         """Move an adjustable limit. A new plan follows."""
         permissions.check_setpoint(by.role, name, order.value)
-        status = await service.set_setpoint(name, order.value, by.name, by.reason(order))
+        status = await service.operator.set_setpoint(name, order.value, by.name, by.reason(order))
         return status.setpoints[name]
 
     @router.put("/overrides/{command}", responses=documented(404, 409))
@@ -128,12 +143,14 @@ def writes(service: Service, permissions: Permissions) -> APIRouter:
         """Hold one command at a value for a while. Interlocks still have the last word."""
         value, duration_s = order.value, order.duration_s
         permissions.check_override(by.role, command, value, duration_s)
-        status = await service.override(command, value, duration_s, by.reason(order), by.name)
+        status = await service.operator.override(
+            command, value, duration_s, by.reason(order), by.name
+        )
         return status.overrides[command]
 
     @router.delete("/overrides/{command}", status_code=204, responses=documented(404))
     async def delete_override(command: str, by: Author, order: Order | None = None) -> None:
         """End the override of this command, if it has one."""
-        await service.end_override(command, by.name, by.reason(order))
+        await service.operator.end_override(command, by.name, by.reason(order))
 
     return router

@@ -14,6 +14,7 @@ from plants.guard import Guard
 from plants.interlocks import Restraint
 from plants.limits import Limit
 from plants.plant import Plant
+from plants.units import Unit
 
 LONGEST_OVERRIDE_S = 86400.0
 AUTO_SEASON = "auto"
@@ -158,3 +159,8 @@ class Orders:
     def _require_command(self, name: str) -> None:
         if name not in self._plant.model().command:
             raise UnknownNameError(unknown("command", name, self._plant.model().command))
+
+
+def as_typed(unit: Unit, si: float) -> float:
+    """A number that somebody typed, without the rounding error of its trip through SI."""
+    return float(f"{unit.from_si(si):.12g}")

@@ -11,7 +11,7 @@ from controller.alarms.manager import AlarmManager
 from controller.alarms.monitor import Monitor
 from controller.alarms.settings import AlarmSettings
 from controller.cycle import ControllerState
-from controller.safety.orders import AUTO_SEASON, Mode, Orders, Strategy
+from controller.safety.orders import AUTO_SEASON, Mode, Orders, Strategy, as_typed
 from plant_io.clock import Instant
 from plant_io.feeds.forecast import Forecast
 
@@ -161,6 +161,6 @@ def _override(c: Controls, command: str) -> object:
     kept = c.orders.overrides.get(command)
     if kept is None:
         return None
-    value = c.state.plant.model().command[command].unit.from_si(kept.value)
+    value = as_typed(c.state.plant.model().command[command].unit, kept.value)
     remaining_s = max(0.0, kept.ends.monotonic - c.now.monotonic)
-    return {"value": float(f"{value:.12g}"), "remaining_s": round(remaining_s, 3)}
+    return {"value": value, "remaining_s": round(remaining_s, 3)}

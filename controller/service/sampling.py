@@ -52,14 +52,14 @@ class Sampler:
         return [values.get(n, math.nan) for n in names], [qualities.get(n, 0) for n in names]
 
     def _estimates(self, view: View) -> dict[str, float]:
-        model, estimate = self._model, view.estimate
-        if estimate is None:
+        model = self._model
+        if view.estimate is None:
             return {}
-        si = dict(zip(model.disturbance_index, estimate.d.tolist(), strict=True))
-        si.update(zip(model.output_index, estimate.outputs.tolist(), strict=True))
-        signals = (*model.outputs, *model.unknowns)
-        stores = model.store_temperatures(estimate.x)
-        values = {f"estimate.{s.name}": s.unit.from_si(si[s.name]) for s in signals}
+        stores = model.store_temperatures(view.estimate.x)
+        values = {
+            f"estimate.{name}": model.signals[name].unit.from_si(si)
+            for name, si in view.estimated().items()
+        }
         return values | {f"store.{name}": temp for name, temp in stores.items()}
 
     def _tariffs_at(self, utc: float) -> dict[str, float]:

@@ -3,10 +3,9 @@
 import asyncio
 import logging
 import time
-from collections.abc import Callable, Coroutine, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import TypeVar
 
 from threadpoolctl import threadpool_limits
 
@@ -14,20 +13,19 @@ from controller.alarms.alarm import Alarm
 from controller.cycle import ControllerState, Decision, run_cycle
 from controller.forecasting.forecaster import Forecaster
 from controller.historian.queries import History
-from controller.historian.store import Entry, storable
 from controller.plantfile import PlantFile, build_plant
-from controller.safety.orders import SHADOW_ONLY, Mode, Strategy
+from controller.safety.orders import SHADOW_ONLY, Mode
 from controller.savings.account import Savings
-from controller.service import actions
-from controller.service.actions import Action, Controls
+from controller.service.actions import Controls
 from controller.service.alarming import Alarming
 from controller.service.desk import Desk
 from controller.service.hosting import Failure, PlannerHost
-from controller.service.memory import Memory, forecast_state
+from controller.service.memory import Memory
 from controller.service.metrics import Meter
+from controller.service.ordering import Operator
 from controller.service.outlooks import BackgroundForecaster
-from controller.service.prices import PriceDesk
 from controller.service.process import PlannerProcess
+from controller.service.reports import Reports
 from controller.service.sampling import Sampler
 from controller.service.savings import Bookkeeper
 from controller.service.status import PlanStatus, Status
@@ -35,14 +33,12 @@ from controller.service.storage import Storage
 from controller.service.view import View
 from plant_io.clock import Clock, next_deadline
 from plant_io.errors import InputError
-from plant_io.feeds.prices import Prices
 from plant_io.link import Link
 from plant_io.snapshot import Snapshot
 
 _NOT_POLLED = "The PLC has not been polled yet."
 _STALLED_S = 30.0
 
-_T = TypeVar("_T")
 
 _log = logging.getLogger(__name__)
 
@@ -50,7 +46,7 @@ _log = logging.getLogger(__name__)
 class Service:
     """The plant goes by `clock`; the link and the handshake go by `monotonic`.
 
-    `status`, `plan`, `alarms` and operators' orders may be called from any thread and event loop.
+    `status`, `plan`, `alarms` and `operator` may be used from any thread and event loop.
     Everything else belongs to the loop that called `start`.
 
     With a `data` directory, history and state are kept there. Without a `mode`, the stored one
@@ -82,23 +78,22 @@ class Service:
         self._planner = planner or PlannerProcess(file)
         self.forecaster = forecaster or Forecaster(file, self.plant)
         self._forecaster = BackgroundForecaster(self.forecaster)
-        self._loop: asyncio.AbstractEventLoop | None = None
         self._turn = asyncio.Lock()
         self._planning = False
         self._cycled_at = monotonic()
         self._snapshot = Snapshot({}, offline=_NOT_POLLED)
         self._decision = Decision(Mode.OFFLINE, _NOT_POLLED)
-        self._view = self._look()
+        self._reports = self._look()
         self._good: Mapping[str, float] = {}
         self.savings = Savings(file, self.plant, self.forecaster.costing)
         self.storage = None if data is None else self._open_storage(data, mode)
         self._bookkeeper = Bookkeeper(self.savings, self.storage)
-        self._desk = Desk(self._controls, self._turn, self._publish, self.storage)
-        self._prices = PriceDesk(file, clock, self.forecaster, self._desk.record)
+        desk = Desk(self._controls, self._turn, self._publish, self.storage)
+        self.operator = Operator(file, clock, self.forecaster, desk, lambda: self._reports)
 
     async def start(self) -> None:
         """Needs no PLC: the service is offline until a cycle finds one."""
-        self._loop = asyncio.get_running_loop()
+        self.operator.loop = asyncio.get_running_loop()
         # The matrices are small: more threads only take cores from the planner.
         threadpool_limits(1)
         self.alarming.start()
@@ -121,7 +116,7 @@ class Service:
             self.alarming.review(self._snapshot, decision, self._forecaster.problems())
             self._publish()
             if self.storage:
-                self.storage.record(self._view, self._controls())
+                self.storage.record(self._reports.view, self._controls())
             return decision
 
     async def run(self) -> None:
@@ -151,13 +146,13 @@ class Service:
 
     def status(self) -> Status:
         """As of the last cycle or order."""
-        return self._view.status
+        return self._reports.status
 
     def plan(self) -> PlanStatus:
-        return self._view.plan_status
+        return self._reports.plan
 
     def alarms(self) -> tuple[Alarm, ...]:
-        return self._view.alarms
+        return self._reports.view.alarms
 
     @property
     def planner_restarts(self) -> int:
@@ -173,100 +168,6 @@ class Service:
         """Whether the cycle has stopped turning."""
         allowed_s = _STALLED_S + self.file.tuning.poll_s / self.clock.speed
         return self._monotonic() - self._cycled_at > allowed_s
-
-    async def request_mode(self, mode: Mode, who: str = "operator", reason: str = "") -> Status:
-        """Each order raises AuditError if it cannot be recorded, except this one for shadow."""
-        return await self._order(actions.mode(mode), who, reason)
-
-    async def choose_season(self, name: str, who: str = "operator", reason: str = "") -> Status:
-        return await self._order(actions.season(name), who, reason)
-
-    async def choose_strategy(
-        self, strategy: Strategy, rules: Mapping[str, str], who: str = "operator", reason: str = ""
-    ) -> Status:
-        return await self._order(actions.strategy(strategy, rules), who, reason)
-
-    async def set_setpoint(
-        self, name: str, value: float, who: str = "operator", reason: str = ""
-    ) -> Status:
-        """Values of orders are in the units that people see."""
-        return await self._order(actions.setpoint(name, value), who, reason)
-
-    async def override(
-        self, command: str, value: float, duration_s: float, reason: str = "", who: str = "operator"
-    ) -> Status:
-        action = actions.override(command, value, duration_s, storable(reason))
-        return await self._order(action, who, reason)
-
-    async def end_override(self, command: str, who: str = "operator", reason: str = "") -> Status:
-        return await self._order(actions.end_override(command), who, reason)
-
-    async def acknowledge(self, alarm_id: str, who: str = "operator", reason: str = "") -> Alarm:
-        return await self._alarm_order(actions.acknowledge(alarm_id, storable(who)), who, reason)
-
-    async def shelve(
-        self, alarm_id: str, duration_s: float, reason: str = "", who: str = "operator"
-    ) -> Alarm:
-        action = actions.shelve(alarm_id, duration_s, storable(reason), storable(who))
-        return await self._alarm_order(action, who, reason)
-
-    async def unshelve(self, alarm_id: str, who: str = "operator", reason: str = "") -> Alarm:
-        return await self._alarm_order(actions.unshelve(alarm_id, storable(who)), who, reason)
-
-    async def reset_trip(self, alarm_id: str, who: str = "operator", reason: str = "") -> Alarm:
-        return await self._alarm_order(actions.reset(alarm_id, storable(who)), who, reason)
-
-    async def push_forecast(self, body: bytes, who: str = "operator", reason: str = "") -> None:
-        """Raises InputError for a bad one, and keeps the one before."""
-        now = self.clock.now()
-        forecast = await asyncio.to_thread(self.forecaster.check, body, now.utc)
-        old, new = map(actions.summary, (self.forecaster.standing(now.utc).forecast, forecast))
-        entry = Entry.of(now.utc, who, "forecast", "forecast", old, new, reason)
-        state = forecast_state(body, now)
-        await self._on_loop(
-            self._desk.record(entry, state, lambda: self.forecaster.accept(forecast))
-        )
-
-    async def push_prices(
-        self,
-        body: bytes,
-        carrier: str = "electricity",
-        column: str | None = None,
-        unit: str | None = None,
-        who: str = "operator",
-        reason: str = "",
-    ) -> Prices:
-        """Returns them as read. Raises InputError for bad ones, and keeps those before."""
-        return await self._on_loop(self._prices.push(body, carrier, column, unit, who, reason))
-
-    async def forget_prices(self, carrier: str, who: str = "operator", reason: str = "") -> None:
-        await self._on_loop(self._prices.forget(carrier, who, reason))
-
-    async def audit(
-        self, who: str, action: str, target: str, old: object, new: object, reason: str = ""
-    ) -> None:
-        """Record an action that is carried out elsewhere, or raise AuditError. Values are JSON."""
-        entry = Entry.of(self.clock.now().utc, who, action, target, old, new, reason)
-        await self._on_loop(self._desk.record(entry, {}))
-
-    async def _order(self, action: Action[None], who: str, reason: str) -> Status:
-        async def view_after() -> View:
-            await self._desk.carry_out(action, who, reason)
-            return self._view
-
-        return (await self._on_loop(view_after())).status
-
-    async def _alarm_order(self, action: Action[Alarm], who: str, reason: str) -> Alarm:
-        return await self._on_loop(self._desk.carry_out(action, who, reason))
-
-    async def _on_loop(self, work: Coroutine[None, None, _T]) -> _T:
-        """Run it on the cycle's loop, to its end even if the caller leaves."""
-        loop = self._loop or asyncio.get_running_loop()
-        if loop is asyncio.get_running_loop():
-            return await asyncio.shield(work)
-        return await asyncio.shield(
-            asyncio.wrap_future(asyncio.run_coroutine_threadsafe(work, loop))
-        )
 
     async def _control(self) -> Decision:
         units, was_offline = self._units, self._snapshot.offline
@@ -317,12 +218,12 @@ class Service:
             _log.exception("Control could not be handed back; the PLC's watchdog will take it.")
         return Decision(Mode.FALLBACK, reason)
 
-    def _look(self) -> View:
+    def _look(self) -> Reports:
         alarms = self.alarming.manager.listed()
-        return View.of(self.state, self._snapshot, self._decision, self.clock, alarms)
+        return Reports(View.of(self.state, self._snapshot, self._decision, self.clock, alarms))
 
     def _publish(self) -> None:
-        self._view = self._look()
+        self._reports = self._look()
 
     def _controls(self) -> Controls:
         alarming, offline = self.alarming, self._snapshot.offline
@@ -330,7 +231,8 @@ class Service:
 
     def _open_storage(self, data: Path, mode: Mode | None) -> Storage:
         memory = Memory(self.file, self.state, self._link, self._monotonic, self.forecaster)
-        storage = Storage(data, self.file, Sampler(self.file, self._view, self.forecaster), memory)
+        sampler = Sampler(self.file, self._reports.view, self.forecaster)
+        storage = Storage(data, self.file, sampler, memory)
         memory.discarded += self.savings.restore(storage.historian.saved)
         storage.resume(self._controls(), mode)
         self._publish()

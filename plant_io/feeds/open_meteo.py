@@ -16,6 +16,7 @@ from pydantic import BaseModel, ValidationError
 from plant_io.errors import InputError
 from plant_io.feeds.forecast import MAX_BYTES, Forecast, parse_forecast
 from plant_io.feeds.site import Site
+from plant_io.files import write_whole
 
 SOURCE = "Open-Meteo.com"
 _FREE, _CUSTOMER = "https://api.open-meteo.com", "https://customer-api.open-meteo.com"
@@ -156,10 +157,8 @@ class OpenMeteo:
             return None
 
     def _save(self) -> None:
-        partial = self._path.with_name(self._path.name + ".part")
         try:
             self._path.parent.mkdir(parents=True, exist_ok=True)
-            partial.write_text(self._cache.model_dump_json(), encoding="utf-8")
-            partial.replace(self._path)
+            write_whole(self._path, self._cache.model_dump_json().encode(), 0o644)
         except OSError as error:
             _log.warning("The forecast cannot be kept in %s: %s.", self._path, error.strerror)

@@ -9,8 +9,9 @@ from dataclasses import dataclass
 from plant_io.addresses import REGISTER_AREAS, Area, Space
 from plant_io.config import FieldConfig
 from plant_io.errors import InputError
+from plant_io.points import Point
 from plant_io.ranges import Ranges, accepted_ranges
-from plant_io.wiring import Point, Wiring, wire
+from plant_io.wiring import Wiring, wire
 
 _TYPES = ("float32", "int16", "uint16", "bool")
 _IDENTIFIER = re.compile(r"[A-Za-z0-9]+(_[A-Za-z0-9]+)*")

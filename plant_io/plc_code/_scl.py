@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from plant_io.addresses import Space
 from plant_io.plc_code import _logic
 from plant_io.plc_code._interface import Interface
-from plant_io.wiring import Point
+from plant_io.points import Point
 
 _NOT_OPTIMISED = "{ S7_Optimized_Access := 'FALSE' }"
 

@@ -2,7 +2,7 @@
 
 from plant_io.plc_code import _logic
 from plant_io.plc_code._interface import Interface
-from plant_io.wiring import Point
+from plant_io.points import Point
 
 # Vendors disagree on whether DWORD_TO_REAL copies the bits or the value, so these use arithmetic.
 _FLOATS = """\

@@ -11,7 +11,8 @@ from plant_io.batching import Block
 from plant_io.codecs import BadValue, Codec, DataType, size_of
 from plant_io.config import FieldConfig
 from plant_io.modbus import to_registers
-from plant_io.wiring import Point, wire
+from plant_io.points import Point
+from plant_io.wiring import wire
 from tests.plant_io.rig import plain
 
 

@@ -19,7 +19,7 @@ async def test_it_runs_its_own_rules_while_nobody_supervises():
 async def test_it_returns_to_its_rules_when_the_heartbeat_stops():
     async with running() as rig:
         await rig.poll(2)
-        await rig.service.override("chilled_setpoint", 13.5, 600, "")
+        await rig.service.operator.override("chilled_setpoint", 13.5, 600, "")
         await rig.poll()
         for silent_s, supervised in [(9, True), (2, False)]:
             rig.real_s += silent_s

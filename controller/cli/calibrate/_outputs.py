@@ -10,7 +10,7 @@ from controller.calibration.writing import with_fit
 from controller.cli._output import require_outputs, say, say_columns, say_json, warn, write_page
 from controller.cli.calibrate._data import Data
 from controller.plantfile import PlantFile, parse
-from controller.plantfile.importing.editing import encoded_like, replace_file
+from controller.plantfile.saving import encoded_like, replace_file
 from plant_io.errors import InputError
 from plant_io.feeds.text import read_text
 

@@ -12,7 +12,7 @@ from controller.cli.check._access import access_hints
 from controller.cli.check._probe import Probe, shifted
 from plant_io.addresses import Area
 from plant_io.codecs import BadValue, Codec, Order
-from plant_io.wiring import Point
+from plant_io.points import Point
 
 Ranges = Mapping[str, tuple[float, float]]
 

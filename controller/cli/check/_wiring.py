@@ -12,8 +12,9 @@ from controller.plantfile import PlantFile
 from plant_io.codecs import BadValue
 from plant_io.errors import Failure
 from plant_io.link import Link
+from plant_io.points import Point
 from plant_io.snapshot import Quality, Reading, Snapshot
-from plant_io.wiring import Point, wire
+from plant_io.wiring import wire
 from plants.model import Model
 from plants.signals import Command, Sensor, Signal
 

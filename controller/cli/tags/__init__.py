@@ -61,9 +61,10 @@ def import_(
     """Propose which tag each signal is. Nothing changes without --write or --output."""
     from controller.cli.tags._proposal import Report
     from controller.plantfile import load, parse
-    from controller.plantfile.importing.editing import edited, encoded_like, replace_file
+    from controller.plantfile.importing.editing import edited
     from controller.plantfile.importing.proposal import Wishes, propose
     from controller.plantfile.pace import check_pace
+    from controller.plantfile.saving import encoded_like, replace_file
     from plant_io.feeds.tags import read_tags
     from plant_io.feeds.text import decode_text, read_bytes
 

@@ -15,13 +15,9 @@ from plant_io.errors import InputError
 from plant_io.feeds.tags import TagList
 from plant_io.layout import default_layout
 from plant_io.tables import Device, Tag
+from plant_io.wiring import PROTOCOL_KEYS
 from plants.model import Model
 from plants.signals import Signal
-
-_BY_PROTOCOL = {"port", "rack", "slot", "pdu_size", "numbering", "unit_id", "write_function"} | {
-    *("max_read_registers", "max_write_registers"),
-    *("serial_port", "baudrate", "parity", "stop_bits"),
-}
 
 
 @dataclass(frozen=True, slots=True)
@@ -117,7 +113,7 @@ def _connect(
 ) -> None:
     changes, key = proposal.connection, f"connection.{proposal.device}"
     if (device.protocol == "s7") != (listed.protocol == "s7"):
-        changes |= dict.fromkeys(sorted(_BY_PROTOCOL & device.model_fields_set))
+        changes |= dict.fromkeys(sorted(PROTOCOL_KEYS & device.model_fields_set - {"host"}))
         changes["protocol"] = listed.protocol
         place = ", rack 0, slot 1 (an S7-300 needs slot = 2)" * (listed.protocol == "s7")
         port = wishes.port or Device(protocol=listed.protocol).tcp_port

@@ -99,7 +99,7 @@ def test_the_reference_and_its_reset_outlast_restarts(tmp_path):
         await restart(rig, tmp_path, away_s=60)
         await rig.poll(2)
         assert alarm in active(rig)
-        await rig.service.reset_trip(alarm, "engineer")
+        await rig.service.operator.reset_trip(alarm, "engineer")
         await restart(rig, tmp_path, away_s=60)
         await rig.poll(2)
         assert alarm not in active(rig)

@@ -79,7 +79,7 @@ async def test_planner_trouble_alarms_while_the_last_plan_carries_on():
     scenario = summer()
     async with running(scenario, planner=InlinePlanner(scenario.file, OnePlanOnly)) as rig:
         await rig.poll(3)
-        await rig.service.set_setpoint("supply_max", 12)
+        await rig.service.operator.set_setpoint("supply_max", 12)
         assert (await rig.poll(4)).mode.achieved == "auto"
         messages = {alarm.id: alarm.message for alarm in rig.service.alarms()}
     assert "nothing fits. The last plan carries on" in messages["planner"]

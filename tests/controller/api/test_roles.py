@@ -118,7 +118,7 @@ async def test_an_action_that_cannot_be_audited_gets_503_with_the_cause(tmp_path
         raise AuditError("The disk is full.")
 
     async with opened(tmp_path) as site:
-        site.rig.service.set_setpoint = refuse
+        site.rig.service.operator.set_setpoint = refuse
         reply = await site.call("operator", "PUT", "setpoints/supply_max", json={"value": 12})
     assert (reply.status_code, reply.json()) == (503, {"detail": "The disk is full."})
 

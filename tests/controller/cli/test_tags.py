@@ -215,7 +215,7 @@ def test_a_partial_list_reaches_shadow_mode_and_no_further(heathelm, imported, p
             assert (decision.mode, decision.source) == (Mode.SHADOW, "optimiser")
             assert service.status().measurements["hot_tank"].value == pytest.approx(41.5)
             with pytest.raises(OutOfRangeError, match="shadow_only"):
-                await service.request_mode(Mode.AUTO)
+                await service.operator.request_mode(Mode.AUTO)
             assert await plc.receive() is None
         finally:
             await service.stop()

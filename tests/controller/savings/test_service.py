@@ -112,8 +112,8 @@ def test_totals_and_the_twin_survive_a_restart(tmp_path):
         async with plant_at_night() as rig:
             async with restarted(rig, tmp_path):
                 await rig.poll(3)
-                await rig.service.choose_strategy(Strategy.RULES, {})
-                await rig.service.override("chiller", 0, 86400)
+                await rig.service.operator.choose_strategy(Strategy.RULES, {})
+                await rig.service.operator.override("chiller", 0, 86400)
                 await rig.poll(300, seconds=60)
                 before, tank = total(rig), twins_tank(rig)
             async with restarted(rig, tmp_path):

@@ -48,7 +48,7 @@ async def test_going_to_shadow_releases_once(writes):
     async with running() as rig:
         await rig.poll(3)
         writes.clear()
-        await rig.service.request_mode(Mode.SHADOW)
+        await rig.service.operator.request_mode(Mode.SHADOW)
         await rig.poll()
         assert not rig.plc.supervised
         await rig.poll(3)

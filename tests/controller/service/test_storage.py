@@ -88,11 +88,11 @@ def test_orders_outlast_a_restart_and_are_audited(tmp_path):
     async def _(rig):
         service = rig.service
         name, old, new = a_setpoint(service)
-        await service.set_setpoint(name, new, "ana", "visitors")
-        await service.request_mode(Mode.MANUAL)
-        await service.choose_season("summer")
-        await service.choose_strategy(Strategy.RULES, {"hot_side": "fixed-storage"})
-        await service.override(COMMAND, 9, 600, "coil test")
+        await service.operator.set_setpoint(name, new, "ana", "visitors")
+        await service.operator.request_mode(Mode.MANUAL)
+        await service.operator.choose_season("summer")
+        await service.operator.choose_strategy(Strategy.RULES, {"hot_side": "fixed-storage"})
+        await service.operator.override(COMMAND, 9, 600, "coil test")
         mean = service.status().season.mean_temp_air
         status = await restart(rig, tmp_path, away_s=100)
         assert (status.mode.requested, status.season.requested) == ("manual", "summer")
@@ -111,7 +111,7 @@ def test_orders_outlast_a_restart_and_are_audited(tmp_path):
 def test_a_stepped_clock_never_prolongs_an_override(tmp_path):
     @story(tmp_path)
     async def _(rig):
-        await rig.service.override(COMMAND, 9, 600)
+        await rig.service.operator.override(COMMAND, 9, 600)
         status = await restart(rig, tmp_path, away_s=100, stepped_s=-86400)
         assert status.overrides[COMMAND].remaining_s == 500
         assert not (await restart(rig, tmp_path, stepped_s=501)).overrides
@@ -135,13 +135,13 @@ def test_latches_shelves_and_dwell_timers_outlast_a_restart(tmp_path):
         switch = next(iter(service.plant.dwell))
         service.state.guard.latch([trip])
         await rig.poll()
-        await service.shelve(f"trip.{trip}", 900, "known", "ana")
+        await service.operator.shelve(f"trip.{trip}", 900, "known", "ana")
         switches = service.state.guard.switches()
         await restart(rig, tmp_path, away_s=10)
         assert rig.service.state.guard.switches()[switch] == switches[switch]
         assert (await rig.poll(3)).interlocks[trip].latched
         assert rig.service.alarming.manager.get(f"trip.{trip}").shelved_by == "ana"
-        await rig.service.reset_trip(f"trip.{trip}", "ana")
+        await rig.service.operator.reset_trip(f"trip.{trip}", "ana")
         await restart(rig, tmp_path, away_s=86400)
         assert not rig.service.state.guard.latched
         assert not rig.service.state.guard.switches()
@@ -197,7 +197,7 @@ def test_pushed_prices_are_audited_and_outlast_a_restart(tmp_path):
         for first, price in ((0, 0.5), (2, -0.1)):
             times = [int(now) + 3600 * (first + hour) for hour in range(2)]
             body = json.dumps({"unit": "EUR/kWh", "time": times, "price": [price] * 2})
-            await rig.service.push_prices(body.encode(), who="feed")
+            await rig.service.operator.push_prices(body.encode(), who="feed")
         await restart(rig, tmp_path, away_s=60)
         weights = rig.service.forecaster.costing.weights([now + 60, now + 9000], "money")
         assert weights["electricity"].tolist() == [0.5, -0.1]
@@ -213,7 +213,7 @@ def test_a_pushed_forecast_outlasts_a_restart(tmp_path):
         now = rig.clock.now().utc
         times = [datetime.fromtimestamp(now + 3600 * h, UTC).isoformat() for h in range(5)]
         body = json.dumps({"time": times, "dni": [500] * 5, "ghi": [600] * 5}).encode()
-        await rig.service.push_forecast(body, "feed")
+        await rig.service.operator.push_forecast(body, "feed")
         await restart(rig, tmp_path, away_s=60)
         standing = rig.service.forecaster.standing(now + 60)
         assert standing.in_use and standing.forecast.issued == now
@@ -226,7 +226,7 @@ def test_a_locked_database_refuses_orders_but_not_the_hand_back(tmp_path, impati
         name, old, new = a_setpoint(service)
         written(service)
         with locked(tmp_path):
-            order = asyncio.create_task(service.set_setpoint(name, new))
+            order = asyncio.create_task(service.operator.set_setpoint(name, new))
             await asyncio.sleep(0.01)
             status = await rig.poll()
             assert not order.done()
@@ -235,7 +235,9 @@ def test_a_locked_database_refuses_orders_but_not_the_hand_back(tmp_path, impati
                 await order
             await rig.poll(3)
             assert service.alarming.manager.is_active("storage.unwritable")
-            assert (await service.request_mode(Mode.SHADOW, "ana")).mode.requested == "shadow"
+            assert (
+                await service.operator.request_mode(Mode.SHADOW, "ana")
+            ).mode.requested == "shadow"
         rows = written(service).audit().entries
         assert [(row.action, row.new) for row in rows] == [("mode", "shadow"), ("start", "auto")]
         await rig.poll(3)
@@ -252,10 +254,10 @@ def test_a_full_disk_refuses_orders_until_there_is_room(tmp_path):
         written(service)
         writer._db.execute("PRAGMA max_page_count = 1")
         with pytest.raises(AuditError, match="full"):
-            await service.set_setpoint(name, new, reason="x" * 200_000)
+            await service.operator.set_setpoint(name, new, reason="x" * 200_000)
         assert (await rig.poll()).setpoints[name].value == old
         writer._db.execute("PRAGMA max_page_count = 1000000")
-        assert (await service.set_setpoint(name, new)).setpoints[name].value == new
+        assert (await service.operator.set_setpoint(name, new)).setpoints[name].value == new
 
 
 def test_an_order_that_a_cycle_overtakes_is_revoked(tmp_path):
@@ -263,7 +265,7 @@ def test_an_order_that_a_cycle_overtakes_is_revoked(tmp_path):
     async def _(rig):
         service, disk = rig.service, threading.Event()
         service.storage.historian.writer.add_event(lambda db: disk.wait(10))
-        order = asyncio.create_task(service.override(COMMAND, 9, 600))
+        order = asyncio.create_task(service.operator.override(COMMAND, 9, 600))
         await asyncio.sleep(0.01)
         await rig.plc.stop()
         await service.cycle()
@@ -296,7 +298,7 @@ async def main():
     service = Service(file, SystemClock(), data=data)
     name, setpoint = next(iter(service.status().setpoints.items()))
     for number in itertools.count():
-        await service.set_setpoint(name, setpoint.min + number / 1e4, reason=str(number))
+        await service.operator.set_setpoint(name, setpoint.min + number / 1e4, reason=str(number))
         print(number, flush=True)
 
 asyncio.run(main())
@@ -328,7 +330,7 @@ def test_the_api_serves_what_was_recorded(tmp_path):
         status = await rig.poll(6)
         then = status.time.timestamp()
         service.alarming.manager.report("test", [Finding("test", Priority.LOW, "A test.")])
-        await service.acknowledge("test", "ana", "=1+1;@x \ud800")
+        await service.operator.acknowledge("test", "ana", "=1+1;@x \ud800")
         await rig.poll(2)
         written(service)
         transport = httpx.ASGITransport(create_app(service, "a-token-for-this-test"))
