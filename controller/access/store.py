@@ -2,6 +2,7 @@
 
 import fcntl
 import hashlib
+import json
 import os
 import re
 import secrets
@@ -9,17 +10,19 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Literal
+from typing import Final, Literal
 
-from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationError
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
 from controller.access.roles import Role
-from plant_io.errors import InputError
+from plant_io.errors import InputError, require_format
 from plant_io.files import write_whole
+from plant_io.json_text import json_fault
 
 TOKEN_VARIABLE = "HEATHELM_TOKEN"
 ANONYMOUS = "anonymous"
 
+_FORMAT: Final = 1
 _NAME = r"\w[\w.@-]{0,39}"
 _RESERVED = (TOKEN_VARIABLE.lower(), ANONYMOUS, "heathelm", "controller", "system")
 _PREFIX = "hh_"
@@ -99,11 +102,16 @@ class TokenStore:
 
     def _parse(self, content: bytes) -> tuple[Entry, ...]:
         try:
-            return _Document.model_validate_json(content).tokens
-        except ValidationError:
+            document = json.loads(content)
+            if isinstance(document, dict):
+                require_format(document.get("format"), _FORMAT, self.path)
+            return _Document.model_validate(document).tokens
+        except InputError:
+            raise
+        except (ValueError, RecursionError) as error:
+            why = f"; {json_fault(error)}" if isinstance(error, json.JSONDecodeError) else "."
             raise InputError(
-                f"{self.path}: damaged, or not a token file of format 1. Restore it, or delete it "
-                "and add the tokens again."
+                f"{self.path}: damaged{why} Restore it, or delete it and add the tokens again."
             ) from None
 
     @contextmanager
@@ -122,7 +130,7 @@ class TokenStore:
             ) from None
 
     def _write(self, entries: tuple[Entry, ...]) -> None:
-        text = _Document(format=1, tokens=entries).model_dump_json(indent=2) + "\n"
+        text = _Document(format=_FORMAT, tokens=entries).model_dump_json(indent=2) + "\n"
         # Under sudo, the controller's own user must still be able to read it.
         write_whole(self.path, text.encode(), 0o600, owner=self.path.parent)
         _sync(self.path.parent)

@@ -11,7 +11,7 @@ from controller.alarms.alarm import Alarm, AlarmEvent, EventKind, Finding
 from controller.plantfile.messages import unknown
 from controller.safety.orders import OutOfRangeError, UnknownNameError
 from plant_io.clock import Instant
-from plant_io.errors import InputError
+from plant_io.errors import InputError, require_format
 
 LONGEST_SHELF_S = 86400.0
 
@@ -128,6 +128,7 @@ class AlarmManager:
 
     def restore(self, data: Mapping[str, Any], stopped_s: float = 0.0) -> None:
         """Take over what `export` gave, without events. Time spent stopped counts for shelves."""
+        require_format(data.get("format"), 1, "saved alarms")
         try:
             saved = _Saved.model_validate(data)
         except ValidationError as error:

@@ -1,5 +1,6 @@
 """Turns each refusal into a status code and one sentence."""
 
+from json import JSONDecodeError
 from typing import Any
 
 from fastapi import FastAPI, Request
@@ -14,6 +15,7 @@ from controller.historian.store import storable
 from controller.safety.orders import InterlockedError, OutOfRangeError, UnknownNameError
 from controller.service import AuditError, OfflineError
 from plant_io.errors import InputError
+from plant_io.json_text import json_fault
 
 _CODES = {
     ForbiddenError: 403,
@@ -64,6 +66,8 @@ async def _refused(request: Request, error: Exception) -> JSONResponse:
 
 async def _malformed(request: Request, error: RequestValidationError) -> JSONResponse:
     """The input is not echoed, as NaN has no JSON form."""
+    if isinstance(error.__cause__, JSONDecodeError):
+        return _response(422, f"body: {json_fault(error.__cause__)}")
     faults = [
         f"{'.'.join(part for part in fault['loc'][1:] if isinstance(part, str)) or 'body'}: "
         f"{fault['msg']}."

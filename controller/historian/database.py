@@ -122,16 +122,20 @@ def backup(data: Path, target: Path) -> None:
             ) from None
 
 
-def _checked_version(db: sqlite3.Connection, path: Path, newest: int) -> int:
-    version: int = db.execute("PRAGMA user_version").fetchone()[0]
-    is_ours = db.execute("PRAGMA application_id").fetchone()[0] == _APPLICATION_ID
-    if not is_ours and (version or db.execute("SELECT 1 FROM sqlite_master").fetchone()):
-        raise InputError(f"{path}: it is another program's database. Name another data directory.")
+def require_known(version: int, path: Path, newest: int = len(MIGRATIONS)) -> None:
     if version > newest:
         raise InputError(
             f"{path}: its schema is version {version}, and this heathelm knows up to {newest}. "
             "It was left as it is. Upgrade heathelm, or restore an older backup."
         )
+
+
+def _checked_version(db: sqlite3.Connection, path: Path, newest: int) -> int:
+    version: int = db.execute("PRAGMA user_version").fetchone()[0]
+    is_ours = db.execute("PRAGMA application_id").fetchone()[0] == _APPLICATION_ID
+    if not is_ours and (version or db.execute("SELECT 1 FROM sqlite_master").fetchone()):
+        raise InputError(f"{path}: it is another program's database. Name another data directory.")
+    require_known(version, path, newest)
     if (verdict := db.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
         raise sqlite3.DatabaseError(verdict.splitlines()[-1])
     return version

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.historian import samples
-from controller.historian.database import open_for_reading
+from controller.historian.database import open_for_reading, require_known
 from controller.historian.errors import NotRecordedError, UnreadableError
 from controller.historian.records import (
     AlarmPage,
@@ -131,6 +131,7 @@ class History:
         try:
             with closing(open_for_reading(self._path)) as db:
                 db.execute("BEGIN")
+                require_known(db.execute("PRAGMA user_version").fetchone()[0], self._path)
                 yield db
         except sqlite3.Error as error:
             raise UnreadableError(f"The history cannot be read: {error}.") from None

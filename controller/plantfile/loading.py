@@ -15,7 +15,7 @@ from controller.plantfile.planning import check_planning
 from controller.plantfile.references import check_references
 from controller.plantfile.schema import FORMAT, PlantFile
 from controller.plantfile.template import template
-from plant_io.errors import InputError
+from plant_io.errors import InputError, require_format
 from plant_io.feeds.text import read_text
 from plants.plant import Plant
 from plants.registry import BUILT_IN
@@ -95,9 +95,8 @@ def _merged(defaults: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, 
 
 
 def _validated(document: dict[str, Any], folder: Path) -> PlantFile:
-    version, family = document.get("format"), document.get("family")
-    if isinstance(version, int) and version > FORMAT:
-        raise InputError(f"format: version {version} needs a newer heathelm; this reads {FORMAT}.")
+    require_format(document.get("format"), FORMAT, "format")
+    family = document.get("family")
     if isinstance(family, str) and family.endswith(".py"):
         document["family"] = str((folder / family).resolve())
     tariffs = document.get("tariffs")

@@ -113,7 +113,7 @@ class Savings:
                     day = Day.model_validate_json(text)
                     self._days[day.local_date] = day
             except ValidationError:
-                unreadable.append(f"The saved {part}: it is damaged, or of a newer format.")
+                unreadable.append(f"The saved {part}: it is damaged.")
         return unreadable
 
     def _book(self, interval: Interval, utc: float) -> Day:

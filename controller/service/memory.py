@@ -4,7 +4,7 @@ import base64
 import hashlib
 import json
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import TypeVar
 
@@ -21,10 +21,14 @@ from controller.service.actions import Controls
 from controller.service.prices import restored
 from controller.service.saved import Saved, dumped
 from plant_io.clock import Instant
-from plant_io.errors import InputError
+from plant_io.errors import InputError, require_format
 from plant_io.link import Link
 
 _T = TypeVar("_T", bound=BaseModel)
+
+
+class _Stamp(BaseModel):
+    format: int
 
 
 class Memory:
@@ -95,6 +99,8 @@ class Memory:
     def restore(self, stored: Mapping[str, str], controls: Controls) -> None:
         """Raises InputError for a part that cannot be read, rather than lose a latched trip."""
         now = controls.now
+        for part, text in stored.items():
+            _require_known_format(part, text)
         if orders := _read(stored, "orders", Saved[parts.SavedOrders]):
             self._restore_orders(orders, controls)
         if alarms := _read(stored, "alarms", Saved[parts.SavedAlarms]):
@@ -208,11 +214,13 @@ def _orders(controls: Controls) -> parts.SavedOrders:
 def _read(stored: Mapping[str, str], part: str, kind: type[Saved[_T]]) -> Saved[_T] | None:
     try:
         return kind.model_validate_json(stored[part]) if stored.get(part) else None
-    except ValidationError as error:
-        fault = error.errors()[0]
-        newer = fault["loc"] == ("format",)
-        why = "are in a format that this heathelm does not know" if newer else "are damaged"
+    except ValidationError:
         raise InputError(
-            f"The saved data for {part!r} {why}, and were left as they are. "
-            f"{'Upgrade heathelm, or restore' if newer else 'Restore'} a backup."
+            f"The saved data for {part!r} are damaged, and were left as they are. Restore a backup."
         ) from None
+
+
+def _require_known_format(part: str, text: str) -> None:
+    """Of every part, the savings' too: this run would write over what a newer one has kept."""
+    with suppress(ValidationError):  # each part's own reader tells of damage
+        require_format(_Stamp.model_validate_json(text).format, 1, f"the saved data for {part!r}")

@@ -1,10 +1,14 @@
 """JSON documents as columns of cells, so that they are checked like tables."""
 
 import json
+import re
 from dataclasses import dataclass
 
 from plant_io.errors import InputError
 from plant_io.feeds._table import Column, RowError
+from plant_io.json_text import json_fault
+
+_OBJECT_ON_A_LINE = re.compile(r'^[ \t]*(\[\s*)?\{\s*"[^"\n]*"\s*:', re.MULTILINE)
 
 
 class _EntryError(RowError):
@@ -19,7 +23,8 @@ class _Entries(Column):
 
 
 def is_json(text: str) -> bool:
-    return text.lstrip()[:1] in ("{", "[")
+    """Also below a comment or a title, so that the refusal names those, and not a table's fault."""
+    return text.lstrip()[:1] in ("{", "[") or bool(_OBJECT_ON_A_LINE.search(text[:2000]))
 
 
 def parse_json(text: str) -> object:
@@ -27,8 +32,10 @@ def parse_json(text: str) -> object:
         return json.loads(text, object_pairs_hook=_unique)
     except InputError:
         raise
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"not valid JSON ({error}). Check that it is complete.") from None
+    except json.JSONDecodeError as error:
+        raise InputError(json_fault(error)) from None
+    except (ValueError, RecursionError):
+        raise InputError("this JSON is nested too deeply or holds an absurd number.") from None
 
 
 def entries(name: str, values: object, length: int | None = None) -> Column:

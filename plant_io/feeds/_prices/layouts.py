@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from statistics import median_low
 
-from plant_io.errors import InputError
+from plant_io.errors import InputError, require_format
 from plant_io.feeds import _table
 from plant_io.feeds._grid import Table, find_table
 from plant_io.feeds._json import entries, is_json, parse_json
@@ -127,6 +127,7 @@ def _starts(times: Column) -> Column:
 
 def _from_json(document: object, wanted: str | None) -> Listing:
     table = document if isinstance(document, dict) else {"data": document}
+    require_format(table.get("format"), 1, "format")
     unit = str(table.get("unit") or "")
     european = {"unix_seconds", "multiAreaEntries"} & table.keys()
     if "price" in table:

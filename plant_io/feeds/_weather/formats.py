@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from plant_io.errors import InputError
+from plant_io.feeds._json import is_json
 from plant_io.feeds._weather import epw, pvgis, station, surfrad, tmy2, tmy3
 from plant_io.feeds._weather.record import Record
 from plant_io.feeds.time_format import UNSAID, TimeFormat
@@ -23,7 +24,7 @@ def read_record(text: str, given: TimeFormat = UNSAID) -> Record:
 
 
 def _standard(text: str) -> Record | None:
-    if text[:1000].lstrip().startswith("{"):
+    if is_json(text) and not text.lstrip().startswith("["):
         return pvgis.read_json(text)
     readers = (tmy2.read, surfrad.read, epw.read, tmy3.read, pvgis.read_csv)
     return next(filter(None, (read(text) for read in readers)), None)

@@ -1,12 +1,13 @@
 """Typical years from PVGIS as CSV and JSON: values at an instant shortly after a UTC stamp."""
 
-import json
 import re
 import unicodedata
+from typing import Any
 
 from plant_io.errors import InputError
 from plant_io.feeds import _table
 from plant_io.feeds._grid import find_table
+from plant_io.feeds._json import parse_json
 from plant_io.feeds._stamps import DAY, HOUR, parse_stamps
 from plant_io.feeds._table import Column, Row, RowError
 from plant_io.feeds._weather import year
@@ -57,15 +58,7 @@ def _is_legend(row: Row) -> bool:
 
 
 def read_json(text: str) -> Record:
-    try:
-        document = json.loads(text)
-    except json.JSONDecodeError as error:
-        raise RowError(
-            error.lineno,
-            f"the JSON is truncated or damaged at column {error.colno}. Download it again.",
-        ) from None
-    except (RecursionError, ValueError):
-        raise InputError("this JSON is nested too deeply or holds an absurd number.") from None
+    document: Any = parse_json(text)
     try:
         location = document["inputs"]["location"]
         place = [str(location[key]) for key in ("latitude", "longitude", "elevation")]

@@ -58,7 +58,7 @@ def test_a_failed_write_leaves_the_file_as_it_was(store, monkeypatch):
     assert {path.name for path in store.path.parent.iterdir()} == {"tokens.json", "tokens.lock"}
 
 
-@pytest.mark.parametrize("content", [b"", b"\xff", b'{"format": 2, "tokens": []}'])
+@pytest.mark.parametrize("content", [b"", b"\xff", b"// mine\n{}", b'{"format": 1}'])
 def test_a_damaged_file_admits_nobody_and_is_reported_once(store, content, caplog):
     token = store.add("day", Role.ENGINEER)
     keyring = Keyring(store, "spare")
@@ -81,3 +81,14 @@ def test_guesses_are_limited_for_each_client_and_forgotten_in_time():
     for client in range(500):
         failures.record(str(client), "guess")
     assert len(failures) == 50
+
+
+def test_a_newer_file_admits_nobody_and_is_not_called_damaged(store):
+    token = store.add("day", Role.ENGINEER)
+    keyring = Keyring(store)
+    newer = store.path.read_text().replace('"format": 1', '"format": 2, "more": 0')
+    store.path.write_text(newer)
+    assert keyring.identify(token) is None
+    with pytest.raises(InputError, match="version 2 needs a newer heathelm"):
+        store.add("night", Role.VIEWER)
+    assert store.path.read_text() == newer

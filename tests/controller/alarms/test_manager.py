@@ -104,5 +104,5 @@ def test_state_survives_json_and_a_shelf_counts_the_time_stopped(desk):
     later.alarms.restore(json.loads(json.dumps(desk.alarms.export())))
     assert later.hold(29, FULL) == desk.alarms.listed()
     assert later.hold(1, FULL)[0].shelved_until is None
-    with pytest.raises(InputError, match="format"):
+    with pytest.raises(InputError, match="newer heathelm"):
         later.alarms.restore(desk.alarms.export() | {"format": 2})

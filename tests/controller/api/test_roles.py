@@ -146,3 +146,12 @@ async def test_only_an_engineer_takes_a_new_reference_for_wear(tmp_path):
             403,
             404,
         ]
+
+
+@in_loop
+async def test_an_order_that_is_not_json_is_refused_with_the_cause(tmp_path):
+    async with opened(tmp_path) as site:
+        body, kind = '{"mode": "auto",}', {"Content-Type": "application/json"}
+        reply = await site.call("operator", "PUT", "mode", content=body, headers=kind)
+    assert reply.status_code == 422
+    assert "comma before a closing bracket" in reply.json()["detail"]

@@ -5,15 +5,29 @@ from pathlib import Path
 
 import pytest
 
+EVERY_HELP = """
+import sys
+import typer
+from controller.cli import main
+from controller.cli._app import _app
 
-def test_help_loads_no_solver_or_dataframe_library():
-    script = (
-        "import sys; from controller.cli import main; main(['--help']);"
-        "print('loaded', [m for m in ('numpy', 'casadi', 'pandas', 'scipy') if m in sys.modules])"
-    )
-    run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
-    assert "simulate" in run.stdout
-    assert "loaded []" in run.stdout
+def ask(command, words):
+    assert main([*words, "--help"]) == 0
+    for name, below in getattr(command, "commands", {}).items():
+        ask(below, [*words, name])
+
+ask(typer.main.get_command(_app()), [])
+print("loaded", sorted(sys.modules.keys() & sys.argv[1:]))
+"""
+
+
+def test_no_help_loads_a_solver_or_dataframe_library():
+    heavy = ["casadi", "cvxpy", "daqp", "highspy", "numpy", "scipy", "pandas", "pvlib"]
+    command = [sys.executable, "-c", EVERY_HELP, *heavy]
+    shown = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    for words in ("simulate", "plc-code", "tags import", "token revoke"):
+        assert f"Usage: heathelm {words} " in shown
+    assert shown.endswith("loaded []\n")
 
 
 @pytest.mark.parametrize("protocol", ["modbus", "s7"])

@@ -76,3 +76,8 @@ def test_a_plant_with_discrete_commands_is_refused(heathelm):
 )
 def test_bad_options_are_refused(heathelm, options, words):
     assert heathelm(*QUICK, *options.split()).refused(words)
+
+
+def test_the_report_and_the_courses_cannot_share_a_file(heathelm):
+    outcome = heathelm("optimise", "solar-hot-water", "--report", "out", "--csv", "out")
+    assert outcome.refused("--report and --csv")

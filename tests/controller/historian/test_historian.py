@@ -15,6 +15,7 @@ from controller.historian.records import Tag
 from controller.historian.settings import HistorySettings
 from controller.historian.store import Entry, Historian
 from plant_io.errors import InputError
+from tests.steady import PATIENCE_S
 
 DAY = 86400
 START = 20_000 * DAY
@@ -35,7 +36,7 @@ def record(historian, times, values, quality=0):
         cells = samples.cells_of(np.full(historian.width, np.nan))
         cells[historian.ids] = samples.cells_of(np.full(len(historian.ids), float(value)), quality)
         historian.add_samples(int(moment), cells)
-    assert historian.writer.flush(30)
+    assert historian.writer.flush(PATIENCE_S)
 
 
 @pytest.mark.parametrize("points", [2, 3, 20, 100, 5000])
@@ -99,7 +100,7 @@ def test_a_disk_that_hangs_drops_and_counts_samples_but_keeps_events(tmp_path, m
     monkeypatch.setattr(writer, "_MOST_SAMPLES", 5)
     disk, done = threading.Event(), []
     with opened(tmp_path) as historian:
-        historian.writer.add_event(lambda db: disk.wait(10))
+        historian.writer.add_event(lambda db: disk.wait(PATIENCE_S))
         for _ in range(8):
             historian.writer.add_sample(done.append)
         historian.note(ENTRY)
@@ -114,11 +115,11 @@ def test_a_disk_that_hangs_drops_and_counts_samples_but_keeps_events(tmp_path, m
 
 def test_a_commit_that_lands_after_its_refusal_is_followed_by_its_undoing(tmp_path):
     with opened(tmp_path) as historian:
-        assert historian.writer.flush(10)
+        assert historian.writer.flush(PATIENCE_S)
         given = threading.Event()
 
         def withdraw_at_commit(statement):
-            if statement == "COMMIT" and given.wait(10):
+            if statement == "COMMIT" and given.wait(PATIENCE_S):
                 outcome.cancel()
 
         historian.writer._db.set_trace_callback(withdraw_at_commit)
@@ -190,3 +191,10 @@ def test_a_backup_of_a_running_historian_is_whole_and_replaces_nothing(tmp_path,
         assert dispatch(["backup", str(tmp_path), str(tmp_path / "other")]) == 2
     assert "exists already" in capsys.readouterr().err
     assert History(copy).trend(["t0"], START, START + 10).series["t0"].mean == [7]
+
+
+def test_a_history_of_a_newer_schema_is_not_read(tmp_path):
+    path = tmp_path / database.FILE_NAME
+    database.open_for_writing(path, [*database.MIGRATIONS, []]).close()
+    with pytest.raises(InputError, match="Upgrade heathelm"):
+        History(path).tags()

@@ -23,6 +23,7 @@ from plant_io.errors import InputError
 from tests.controller.service.rig import running, summer
 from tests.plant_io import rig as field
 from tests.plant_io.test_setpoints import heat_pump
+from tests.steady import PATIENCE_S
 
 COMMAND = "chilled_setpoint"
 
@@ -67,7 +68,7 @@ def step_clock(clock, seconds):
 
 
 def written(service):
-    assert service.storage.historian.writer.flush(10)
+    assert service.storage.historian.writer.flush(PATIENCE_S)
     return service.history
 
 
@@ -264,7 +265,7 @@ def test_an_order_that_a_cycle_overtakes_is_revoked(tmp_path):
     @story(tmp_path)
     async def _(rig):
         service, disk = rig.service, threading.Event()
-        service.storage.historian.writer.add_event(lambda db: disk.wait(10))
+        service.storage.historian.writer.add_event(lambda db: disk.wait(PATIENCE_S))
         order = asyncio.create_task(service.operator.override(COMMAND, 9, 600))
         await asyncio.sleep(0.01)
         await rig.plc.stop()
@@ -285,6 +286,15 @@ def test_state_of_a_newer_format_is_refused_and_left(tmp_path):
         with pytest.raises(InputError, match="Upgrade heathelm"):
             Service(file, ManualClock(), data=tmp_path)
         assert db.execute("SELECT * FROM state").fetchall() == before
+
+
+def test_savings_of_a_newer_format_are_refused_and_not_written_over(tmp_path):
+    file = summer().file
+    asyncio.run(Service(file, ManualClock(), data=tmp_path).stop())
+    with closing(sqlite3.connect(tmp_path / FILE_NAME, isolation_level=None)) as db:
+        db.execute("INSERT INTO state VALUES ('savings.day.2026-07-01', ?)", ['{"format": 2}'])
+    with pytest.raises(InputError, match=r"savings\.day.*newer heathelm"):
+        Service(file, ManualClock(), data=tmp_path)
 
 
 _ORDER_FOR_EVER = """

@@ -254,3 +254,32 @@ def test_validity_is_a_number_however_it_is_spelled(inspect, good):
     rows = f"Tank;13.06.2024 00:00;50,5;{good}\nTank;13.06.2024 00:01;7,5;0\n"
     tank = inspect("VarName;TimeString;VarValue;Validity\n" + rows).columns["Tank"]
     assert (tank.mean, tank.missing) == (50.5, 1)
+
+
+@pytest.mark.parametrize("key", ["price", "dni", "outputs"])
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ('// by hand\n{"KEY": [1]}', "line 1, column 1: a comment"),
+        ('# by hand\n\n{\n  "KEY": [1]}', "line 1, column 1: a comment"),
+        ('{"KEY": [1],\n  /* more */ "b": 2}', "line 2, column 3: a comment"),
+        ('Tomorrow\n{"KEY": [1]}', "other text before"),
+        ('{"KEY": [1, 2,]}', "comma before a closing bracket"),
+        ('{"KEY": 1,5}', "decimal comma"),
+        ("{\"KEY\": ['a']}", "quotation mark"),
+        ('{"KEY": [None]}', "null"),
+        ('{"KEY":\u00a0[1]}', "special space"),
+        ('{"KEY": [1]}\n{"KEY": [2]}', "line 2.*more follows"),
+        ('{"KEY": [1, 2', "truncated"),
+        ('{"KEY": ["2026-0', "truncated"),
+        ('{"KEY": [1 2]}', "expecting ',' delimiter"),
+    ],
+)
+def test_invalid_json_is_refused_with_its_cause(inspect, key, text, cause):
+    with pytest.raises(InputError, match=f"not valid JSON.*{cause}"):
+        inspect(text.replace("KEY", key))
+
+
+def test_json_prices_of_a_newer_format_are_refused(inspect):
+    with pytest.raises(InputError, match="newer heathelm"):
+        inspect('{"format": 2, "price": [1, 2]}')
