@@ -9,7 +9,7 @@ import numpy as np
 from controller.calibration.estimation import Estimate, Fit, Verdict
 from controller.calibration.outcome import Calibration
 from controller.reporting.axes import Scale, Window
-from controller.reporting.page import page, paragraph
+from controller.reporting.page import figure, page, paragraph, table
 from controller.reporting.svg import Line, legend, line_chart
 from plants.model import Array
 
@@ -94,14 +94,7 @@ def _number(value: float, digits: int = 4) -> str:
 
 
 def _table(rows: Sequence[Sequence[str]]) -> str:
-    heads = "".join(f'<th scope="col">{escape(cell)}</th>' for cell in rows[0])
-    lines = (
-        f'<tr><th scope="row">{escape(first)}</th>'
-        f"{''.join(f'<td>{escape(cell)}</td>' for cell in cells)}</tr>"
-        for first, *cells in rows[1:]
-    )
-    table = f"<thead><tr>{heads}</tr></thead><tbody>{''.join(lines)}</tbody>"
-    return f'<div class="table"><table class="plain">{table}</table></div>'
+    return table(rows[0], [rows[1:]], "plain")
 
 
 def _charts(calibration: Calibration, window: Window) -> Iterator[str]:
@@ -129,7 +122,7 @@ def _figure(name: str, unit: str, window: Window, times: Array, curves: dict[int
         return ""
     every = np.concatenate([line.values for line in lines])
     chart = line_chart(name, window, Scale.around(every.min(), every.max()), unit, lines)
-    return f"<figure><figcaption>{escape(name)}</figcaption>{chart}</figure>"
+    return figure(name, chart)
 
 
 def _unbroken(times: Array, values: Array, style: int, window: Window) -> list[Line]:

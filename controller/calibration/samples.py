@@ -64,15 +64,7 @@ def sampled(
     would pass for a quicker lag.
     """
     times, step_s, count = record.times, record.step_s, len(model.commands)
-    names = [
-        c.feedback if c.feedback and c.feedback in record.series else c.name for c in model.commands
-    ]
-    names += model.disturbance_index
-    resting = np.concatenate([model.command_vector({}), model.disturbance_vector({})])
-    drivers = np.tile(resting, (len(times), 1))
-    for column, name in enumerate(names):
-        if name in record.series:
-            drivers[:, column] = _bridged(times, record.series[name], step_s)
+    names, drivers = _drivers(record, model)
     stepwise = np.arange(len(names)) < (0 if record.averaged else count)
     readings = np.column_stack([record.series[name] for name in sensors])
     switches = [name for name, signal in model.signals.items() if signal.choices and sharp]
@@ -120,6 +112,21 @@ def without_spikes(record: Record, sensors: Sequence[Sensor]) -> Record:
         series[sensor.name] = series[sensor.name].copy()
         series[sensor.name][known[np.abs(values - median) > _SPIKE * noise + 2 * swing]] = np.nan
     return replace(record, series=series)
+
+
+def _drivers(record: Record, model: Model) -> tuple[list[str], Array]:
+    """The signals that stand for the model's `u` and `d`, and a column for each."""
+    times, step_s = record.times, record.step_s
+    names = [
+        c.feedback if c.feedback and c.feedback in record.series else c.name for c in model.commands
+    ]
+    names += model.disturbance_index
+    resting = np.concatenate([model.command_vector({}), model.disturbance_vector({})])
+    drivers = np.tile(resting, (len(times), 1))
+    for column, name in enumerate(names):
+        if name in record.series:
+            drivers[:, column] = _bridged(times, record.series[name], step_s)
+    return names, drivers
 
 
 def _bridged(times: Array, values: Array, step_s: float) -> Array:

@@ -78,12 +78,8 @@ class Estimator:
         outputs = self._outputs(ekf.x, u, d)[0][:, 0].copy()
         self._count_disagreement(readings, correction.used, outputs[self._rows])
         if continuing:
-            weight = -math.expm1(-elapsed_s / _ERROR_MEMORY_S)
-            drift = correction.change[: before.size] / elapsed_s
-            self._drift = self._drift + weight * (drift - self._drift)
             residual = np.where(correction.used, readings - outputs[self._rows], 0.0)
-            self._bias = self._bias.copy()
-            self._bias[self._rows] += weight * (residual - self._bias[self._rows])
+            self._learn_errors(correction.change[: before.size] / elapsed_s, residual, elapsed_s)
         if not math.isfinite(outputs.sum() + ekf.covariance.trace()):
             raise FloatingPointError("the filter's estimate is not finite")
         corrected = self._store_means @ correction.change[: before.size]
@@ -134,6 +130,13 @@ class Estimator:
                 disturbances[:, self.model.disturbance_index[name]] = value
         mean = rows.sum(axis=0) / len(rows)
         return [mean[part] for part in self._parts], [rows[-1, part] for part in self._parts]
+
+    def _learn_errors(self, drift: Array, residual: Array, elapsed_s: float) -> None:
+        """Into new arrays, since earlier estimates hold the old ones."""
+        weight = -math.expm1(-elapsed_s / _ERROR_MEMORY_S)
+        self._drift = self._drift + weight * (drift - self._drift)
+        self._bias = self._bias.copy()
+        self._bias[self._rows] += weight * (residual - self._bias[self._rows])
 
     def _count_disagreement(self, readings: Array, used: np.ndarray, fitted: Array) -> None:
         if used.all() and not self._disagreeing.any():

@@ -66,8 +66,7 @@ class Forecaster:
         prices = [tariff.price_file for tariff in file.tariffs.values() if tariff.price_file]
         self._price_files = Watched(*prices) if costing is None and prices else None
         self._costing = costing or Costing(file, live=True)
-        seasonal = any(store.seasonal for season in plant.seasons for store in season.stores)
-        self._typical = (typical or typical_year(file)) if seasonal else None
+        self._typical = (typical or typical_year(file)) if plant.seasonal_stores else None
         self._climate: tuple[float, Climate] | None = None
         self._pushed_prices = PushedPrices()
         self._price_refusal: tuple[str, float] | None = None
@@ -97,14 +96,8 @@ class Forecaster:
         """Good measurements in SI units, at each poll."""
         self._persistence.observe(utc, values)
 
-    def push(self, body: bytes | str, utc: float | None = None) -> Forecast:
-        """Take a forecast for the next update, or raise InputError and keep the one before."""
-        forecast = self.check(body, utc)
-        self.accept(forecast)
-        return forecast
-
     def check(self, body: bytes | str, utc: float | None = None) -> Forecast:
-        """The first half of `push`; `accept` is the second."""
+        """A pushed forecast, for `accept`. A bad one raises InputError, and an alarm."""
         now = next(moment for moment in (utc, self._now, time.time()) if moment is not None)
         data = body.encode(errors="replace") if isinstance(body, str) else body
         try:
@@ -113,6 +106,12 @@ class Forecaster:
             # Nobody may ever push again, so this alarm must end by itself.
             self._refuse(error, until=now + _HOUR_S)
             raise
+
+    def accept(self, forecast: Forecast) -> None:
+        self._forecast = forecast
+        self._report("forecast_refused", None)
+        for warning in forecast.warnings:
+            _log.warning("%s: %s", forecast.source, warning)
 
     def restore(self, body: bytes, pushed_at: float, utc: float) -> None:
         """Take over a forecast that was pushed before a restart, unless it has grown old."""
@@ -176,12 +175,6 @@ class Forecaster:
                     _log.warning("%s", warning)
             except InputError as error:
                 self._report("prices_refused", f"The prices before stay in use. {error}")
-
-    def accept(self, forecast: Forecast) -> None:
-        self._forecast = forecast
-        self._report("forecast_refused", None)
-        for warning in forecast.warnings:
-            _log.warning("%s: %s", forecast.source, warning)
 
     def _refuse(self, error: InputError, until: float) -> None:
         self._refusal_ends = until

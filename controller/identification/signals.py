@@ -8,7 +8,7 @@ import numpy as np
 from controller.calibration.estimation import IDENTIFIED_WITHIN, Estimate, Fit, Parameter, Verdict
 from controller.calibration.outcome import Calibration, Trace
 from controller.calibration.samples import Record
-from controller.identification.black_box import Search, identify
+from controller.identification.black_box import Identified, Search, identify
 from controller.identification.linear import LinearModel
 from plant_io.errors import InputError
 from plants.plant import Plant
@@ -43,14 +43,7 @@ def fit_black_box(
             raise InputError(f"--input {name} never changes in the fitted rows. Leave it out.")
     found, step_s = identify(record.times, table, measured, count, search), record.step_s
     box, unit = place_for(plant, output, inputs), plant.model().signals[output].unit
-    values = [*found.model.statics, found.model.lag * step_s]
-    widths = [*found.statics_width, found.lag_width * step_s]
-    keys = [*(box.gains[name] if box else name for name in inputs), "offset", "lag"]
-    figures = dict(zip(keys, zip(values, widths, strict=True), strict=True))
-    # The gains only hold together, so those of inputs that were left out become zero.
-    left_out = [key for key in (box.gains.values() if box else ()) if key not in keys]
-    figures |= dict.fromkeys(left_out, (0.0, 0.0))
-    estimates = tuple(_estimate(plant, box, key, *figure) for key, figure in figures.items())
+    estimates, left_out = _estimates(plant, box, inputs, found, step_s)
     mean = np.full(len(measured), measured[fitted].mean())
     curves = (curve / unit.si for curve in (measured, mean, found.predicted))
     notes = (
@@ -61,12 +54,25 @@ def fit_black_box(
         *([box.note] if box else []),
     )
     scoring = "The model runs on the logged inputs alone, from the first readings after each gap."
-    fit, trace = (
-        Fit(estimates, (), True, len(fitted), 0),
-        Trace(output, unit.symbol, record.times, *curves),
-    )
+    fit = Fit(estimates, (), True, len(fitted), 0)
+    trace = Trace(output, unit.symbol, record.times, *curves)
     split = float(record.times[count])
     return Calibration(output, fit, (trace,), split, scoring, notes, baseline="Mean")
+
+
+def _estimates(
+    plant: Plant, box: BlackBox | None, inputs: Sequence[str], found: Identified, step_s: float
+) -> tuple[tuple[Estimate, ...], list[str]]:
+    """With the keys of the box's gains that were not fitted."""
+    values = [*found.model.statics, found.model.lag * step_s]
+    widths = [*found.statics_width, found.lag_width * step_s]
+    keys = [*(box.gains[name] if box else name for name in inputs), "offset", "lag"]
+    figures = dict(zip(keys, zip(values, widths, strict=True), strict=True))
+    # The gains only hold together, so those of inputs that were left out become zero.
+    left_out = [key for key in (box.gains.values() if box else ()) if key not in keys]
+    figures |= dict.fromkeys(left_out, (0.0, 0.0))
+    estimates = tuple(_estimate(plant, box, key, *figure) for key, figure in figures.items())
+    return estimates, left_out
 
 
 def _estimate(plant: Plant, box: BlackBox | None, key: str, value: float, width: float) -> Estimate:

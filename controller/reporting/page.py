@@ -1,6 +1,6 @@
-"""The page around a report."""
+"""The page around a report, and its blocks. Each escapes the text that it is given."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from html import escape
 from importlib.resources import files
 
@@ -35,3 +35,26 @@ def page(title: str, body: Sequence[str], credit: str) -> str:
 
 def paragraph(text: str) -> str:
     return f"<p>{escape(text)}</p>"
+
+
+def bullets(items: Iterable[str]) -> str:
+    return f"<ul>{''.join(f'<li>{escape(item)}</li>' for item in items)}</ul>"
+
+
+def figure(caption: str, svg: str) -> str:
+    return f"<figure><figcaption>{escape(caption)}</figcaption>{svg}</figure>"
+
+
+def table(
+    headings: Sequence[str], bodies: Iterable[Iterable[Sequence[str]]], style: str = ""
+) -> str:
+    """Each body is some rows, which their first cells head. `style` is a class of the sheet."""
+    heads = (f'<th scope="col">{escape(text)}</th>' if text else "<td></td>" for text in headings)
+    parts = [f"<thead><tr>{''.join(heads)}</tr></thead>"]
+    parts += (f"<tbody>{''.join(map(_row, rows))}</tbody>" for rows in bodies)
+    return f'<div class="{f"table {style}".strip()}"><table>{"".join(parts)}</table></div>'
+
+
+def _row(cells: Sequence[str]) -> str:
+    others = "".join(f"<td>{escape(cell)}</td>" for cell in cells[1:])
+    return f'<tr><th scope="row">{escape(cells[0])}</th>{others}</tr>'

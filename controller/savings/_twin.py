@@ -1,7 +1,6 @@
 """A copy of the plant, which follows either the former rules or the real commands."""
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -58,7 +57,9 @@ class Twin:
         """Up to the Unix time `utc`."""
         utc -= duration_s
         bought = np.zeros(len(self._purchases))
-        for scan_s in _scans(duration_s):
+        scans = math.ceil(duration_s / _LONGEST_SCAN_S)
+        for _ in range(scans):
+            scan_s = duration_s / scans
             outputs = self._outputs(self.x, self.u, self.d(outside))[0][:, 0]
             values = dict(zip(self._model.output_index, outputs.tolist(), strict=True))
             values |= self.applied
@@ -67,9 +68,3 @@ class Twin:
             bought += self.follow(self._model.command_vector(self.applied), outside, scan_s)
             self.time_s, utc = self.time_s + scan_s, utc + scan_s
         return bought
-
-
-def _scans(duration_s: float) -> Iterator[float]:
-    count = math.ceil(duration_s / _LONGEST_SCAN_S)
-    for _ in range(count):
-        yield duration_s / count

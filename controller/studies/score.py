@@ -61,9 +61,12 @@ class Result:
         return replace(self, trace=Timeline(np.empty(0), {}), cumulative=np.empty(0))
 
     def saving(self, baseline: "Result") -> float | None:
-        """As a share of the baseline's objective; None if the baseline bought next to nothing."""
-        size = abs(baseline.objective)
-        return (baseline.objective - self.objective) / size if size > 1e-6 else None
+        return share_saved(self.objective, baseline.objective)
+
+
+def share_saved(figure: float, baseline: float) -> float | None:
+    """None if the baseline bought next to nothing."""
+    return (baseline - figure) / abs(baseline) if abs(baseline) > 1e-6 else None
 
 
 class Scorer:

@@ -1,6 +1,6 @@
 """The figures of several controls side by side, for the terminal and the report alike."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 from controller.studies.controls import BASELINE
@@ -15,6 +15,11 @@ class Row:
     """One for each control."""
     is_count: bool
 
+    @classmethod
+    def of(cls, label: str, unit: str, form: str, figures: Iterable[float | None]) -> "Row":
+        cells = ("-" if figure is None else format(figure, form) for figure in figures)
+        return cls(label, unit, tuple(cells), is_count=form.endswith("d"))
+
 
 def label(name: str) -> str:
     words = name.replace("_", " ").capitalize().replace(" cop", " COP")
@@ -26,15 +31,14 @@ def sections(results: Mapping[str, Result]) -> list[list[Row]]:
     first = next(iter(results.values()))
 
     def row(name: str, unit: str, form: str, figure: Callable[[Result], float | None]) -> Row:
-        cells = ("-" if v is None else format(v, form) for v in map(figure, results.values()))
-        return Row(name, unit, tuple(cells), is_count=form.endswith("d"))
+        return Row.of(name, unit, form, map(figure, results.values()))
 
     form = "z,.1f" if abs(first.objective) >= 100 else "z.2f"
 
     def bought() -> Iterator[Row]:
         yield row("Bought", first.objective_unit, form, lambda r: r.objective)
         if len(results) > 1 and (baseline := results.get(BASELINE)):
-            yield row(f"Saving on {BASELINE}", "%", "z.1f", lambda r: _percent(r.saving(baseline)))
+            yield row(f"Saving on {BASELINE}", "%", "z.1f", lambda r: percent(r.saving(baseline)))
 
     def merit(name: str) -> Row:
         return row(label(name), "", ".3f", lambda r: r.indicators[name])
@@ -57,5 +61,5 @@ def sections(results: Mapping[str, Result]) -> list[list[Row]]:
     return [rows for rows in (list(bought()), list(merits), service, purchases) if rows]
 
 
-def _percent(share: float | None) -> float | None:
+def percent(share: float | None) -> float | None:
     return None if share is None else 100 * share

@@ -5,7 +5,8 @@ from dataclasses import asdict, dataclass
 
 from controller.studies.controls import BASELINE
 from controller.studies.optimum._comparison import Case, Outcome
-from controller.studies.table import Row, label
+from controller.studies.score import share_saved
+from controller.studies.table import Row, label, percent
 
 _VERSION = 1
 
@@ -48,8 +49,7 @@ def _rows(cases: Sequence[Case]) -> list[list[Row]]:
     form = "z,.1f" if abs(totals[BASELINE].bought) >= 100 else "z.2f"
 
     def row(text: str, unit: str, form: str, figure: Callable[[str], float | None]) -> Row:
-        cells = ("-" if value is None else format(value, form) for value in map(figure, names))
-        return Row(text, unit, tuple(cells), is_count=form == "d")
+        return Row.of(text, unit, form, map(figure, names))
 
     def span(case: Case) -> Row:
         return row(case.scenario.period, unit, form, lambda n: case.outcomes[n].bought)
@@ -63,12 +63,12 @@ def _rows(cases: Sequence[Case]) -> list[list[Row]]:
     bought = [
         *map(span, cases if len(cases) > 1 else ()),
         row("Bought", unit, form, lambda n: totals[n].bought),
-        row("Saving", "%", "z.1f", lambda n: _percent(totals[n].saving)),
+        row("Saving", "%", "z.1f", lambda n: percent(totals[n].saving)),
     ]
     stored = [
         row("Heat gained by the stores", "kWh", "+z,.1f", lambda n: totals[n].stored_kwh),
         row("Corrected for it", unit, form, lambda n: totals[n].corrected),
-        row("Corrected saving", "%", "z.1f", lambda n: _percent(totals[n].corrected_saving)),
+        row("Corrected saving", "%", "z.1f", lambda n: percent(totals[n].corrected_saving)),
     ]
     checks = [
         row("Planned", unit, form, lambda n: totals[n].planned),
@@ -77,12 +77,8 @@ def _rows(cases: Sequence[Case]) -> list[list[Row]]:
     ]
     if cases[0].end != "free":
         checks.append(row("End missed by", "K", ".2f", lambda n: totals[n].miss_k))
-    return [
-        bought,
-        stored,
-        list(map(purchase, cases[0].outcomes[BASELINE].result.purchases)),
-        checks,
-    ]
+    purchases = cases[0].outcomes[BASELINE].result.purchases
+    return [bought, stored, list(map(purchase, purchases)), checks]
 
 
 def _total(cases: Sequence[Case], name: str) -> _Total:
@@ -91,10 +87,10 @@ def _total(cases: Sequence[Case], name: str) -> _Total:
     planned = [o.planned for o in own if o.planned is not None]
     return _Total(
         bought=bought,
-        saving=_saving(bought, sum(o.bought for o in rules)),
+        saving=share_saved(bought, sum(o.bought for o in rules)),
         stored_kwh=sum(o.stored_kwh for o in own),
         corrected=corrected,
-        corrected_saving=_saving(corrected, sum(o.result.objective for o in rules)),
+        corrected_saving=share_saved(corrected, sum(o.result.objective for o in rules)),
         planned=sum(planned) if planned else None,
         comfort_violation_kh=sum(o.result.comfort_violation_kh for o in own),
         trips=sum(o.result.trips for o in own),
@@ -121,11 +117,3 @@ def _by_end(cases: Sequence[Case]) -> dict[str, list[Case]]:
 
 def _unit(cases: Sequence[Case]) -> str:
     return cases[0].outcomes[BASELINE].result.objective_unit
-
-
-def _saving(figure: float, baseline: float) -> float | None:
-    return (baseline - figure) / abs(baseline) if abs(baseline) > 1e-6 else None
-
-
-def _percent(share: float | None) -> float | None:
-    return None if share is None else 100 * share

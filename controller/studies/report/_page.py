@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 from controller.plantfile import build_plant
 from controller.reporting.axes import Window
-from controller.reporting.page import page, paragraph
+from controller.reporting.page import page, paragraph, table
 from controller.studies.controls import CONTROLS
 from controller.studies.report._plots import Plots
 from controller.studies.scenario import Scenario
@@ -56,8 +56,8 @@ def study_report(
 ) -> str:
     """Of one plant in several scenarios. Tables, with their columns' names, and runs are headed."""
     plant, body = build_plant(runs[0][1].file), list(map(paragraph, notes))
-    for heading, table in tables.items():
-        body += [f"<h2>{escape(heading)}</h2>", _table(*table)]
+    for heading, (names, groups) in tables.items():
+        body += [f"<h2>{escape(heading)}</h2>", _table(names, groups)]
     for heading, scenario, results in runs:
         window = Window(scenario.start, scenario.end, ZoneInfo(scenario.file.site.timezone))
         plots = Plots(plant, results, window)
@@ -67,16 +67,10 @@ def study_report(
 
 
 def _table(names: Sequence[str], groups: Sequence[Sequence[Row]]) -> str:
-    heads = "".join(f'<th scope="col">{escape(name)}</th>' for name in (*names, "unit"))
-    parts = [f"<thead><tr><td></td>{heads}</tr></thead>"]
-    for rows in groups:
-        parts.append("<tbody>")
-        for row in rows:
-            unit = row.unit or ("count" if row.is_count else "ratio")
-            cells = "".join(f"<td>{escape(cell)}</td>" for cell in (*row.cells, unit))
-            parts.append(f'<tr><th scope="row">{escape(row.label)}</th>{cells}</tr>')
-        parts.append("</tbody>")
-    return f'<div class="table"><table>{"".join(parts)}</table></div>'
+    def cells(row: Row) -> tuple[str, ...]:
+        return row.label, *row.cells, row.unit or ("count" if row.is_count else "ratio")
+
+    return table(("", *names, "unit"), (map(cells, rows) for rows in groups))
 
 
 def _method(scenario: Scenario, results: Mapping[str, Result]) -> Iterator[str]:

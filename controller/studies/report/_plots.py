@@ -6,6 +6,7 @@ from html import escape
 import numpy as np
 
 from controller.reporting.axes import Scale, Window
+from controller.reporting.page import figure
 from controller.reporting.svg import Lane, Level, Line, lane_chart, legend, line_chart
 from controller.studies.controls import BASELINE, CONTROLS
 from controller.studies.score import Result
@@ -22,12 +23,7 @@ class Plots:
     """The figures of one window of time, as HTML."""
 
     def __init__(self, plant: Plant, results: Mapping[str, Result], window: Window) -> None:
-        self._plant, self._model, self._results, self._window = (
-            plant,
-            plant.model(),
-            results,
-            window,
-        )
+        self._model, self._results, self._window = plant.model(), results, window
         self._seasons = [
             season
             for season in plant.seasons
@@ -173,8 +169,4 @@ def _command_range(command: Command) -> tuple[float, float]:
 
 
 def _grid(charts: Mapping[str, str]) -> str:
-    figures = (
-        f"<figure><figcaption>{escape(title)}</figcaption>{chart}</figure>"
-        for title, chart in charts.items()
-    )
-    return f'<div class="charts">{"".join(figures)}</div>'
+    return f'<div class="charts">{"".join(map(figure, charts, charts.values()))}</div>'

@@ -1,10 +1,9 @@
 """The report of a sizing study."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from html import escape
+from collections.abc import Iterator, Sequence
 
 from controller.plantfile import build_plant
-from controller.reporting.page import paragraph
+from controller.reporting.page import bullets, figure, paragraph, table
 from controller.reporting.svg import Point, Points, point_chart, point_legend
 from controller.studies.controls import CONTROLS
 from controller.studies.report._page import document
@@ -21,9 +20,9 @@ def sizing_report(study: Study, ranking: Ranking) -> str:
     failures = [f"{f.design} under {f.control}: {f.reason}" for f in ranking.failures]
     body = [
         paragraph(summary.span(study)),
-        _list(summary.verdicts(study, ranking)),
+        bullets(summary.verdicts(study, ranking)),
         *map(paragraph, summary.cautions(study)),
-        *(["<h2>Failed designs</h2>", _list(failures)] if failures else []),
+        *(["<h2>Failed designs</h2>", bullets(failures)] if failures else []),
         *(_charts(study, ranking) if ranking.appraisals else ()),
         "<h2>Ranking</h2>",
         _table(*summary.table(study, ranking)),
@@ -76,7 +75,7 @@ def _least_along(axis: Axis, ranking: Ranking, control: str) -> Points:
 
 def _method(study: Study, ranking: Ranking) -> Iterator[str]:
     scenario = study.conditions.scenario
-    yield _list(f"{name}: {CONTROLS[name].description}." for name in study.controls)
+    yield bullets(f"{name}: {CONTROLS[name].description}." for name in study.controls)
     yield paragraph(
         f"{summary.terms(study)} Energy is priced by the plant file's tariffs, and corrected for "
         "the heat left in the stores."
@@ -88,7 +87,7 @@ def _method(study: Study, ranking: Ranking) -> Iterator[str]:
         f"Forecasts are {scenario.forecast}, and the true parameters differ from the controller's "
         f"by up to {100 * scenario.mismatch:g} % (seed {scenario.seed})."
     )
-    yield _list(
+    yield bullets(
         f"With {known.parameter} scale: {', '.join(followers)}."
         for known in (axis.dimension for axis in study.axes)
         if known and (followers := [*known.parameters, *(f"rules.{name}" for name in known.rules)])
@@ -96,8 +95,7 @@ def _method(study: Study, ranking: Ranking) -> Iterator[str]:
 
 
 def _figure(name: str, units: tuple[str, str], series: Sequence[Points], joined: bool) -> str:
-    chart = point_chart(name, units, series, joined)
-    return f"<figure><figcaption>{escape(name)}</figcaption>{chart}</figure>"
+    return figure(name, point_chart(name, units, series, joined))
 
 
 def _title(appraisal: Appraisal) -> str:
@@ -105,13 +103,6 @@ def _title(appraisal: Appraisal) -> str:
 
 
 def _table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
-    head = "".join(f'<th scope="col">{escape(text)}</th>' for text in headings)
-    lines = [f"<tr>{''.join(f'<td>{escape(cell)}</td>' for cell in row)}</tr>" for row in rows]
     # The style sheet sets the first body in bold.
     winners = int(bool(rows) and rows[0][0] == "1")
-    bodies = f"<tbody>{''.join(lines[:winners])}</tbody><tbody>{''.join(lines[winners:])}</tbody>"
-    return f'<div class="table ranking"><table><thead><tr>{head}</tr></thead>{bodies}</table></div>'
-
-
-def _list(items: Iterable[str]) -> str:
-    return f"<ul>{''.join(f'<li>{escape(item)}</li>' for item in items)}</ul>"
+    return table(headings, (rows[:winners], rows[winners:]), "ranking")

@@ -71,12 +71,11 @@ def cautions(study: Study) -> Iterator[str]:
         )
     elif study.periods[0].days < _LONG_DAYS:
         yield f"So few days give a rough year. Confirm the best designs with --days {_LONG_DAYS}."
-    seasons = build_plant(study.conditions.scenario.file).seasons
-    slow = [store.description for season in seasons for store in season.stores if store.seasonal]
+    slow = list(build_plant(study.conditions.scenario.file).seasonal_stores.values())
     if slow and study.periods[0].days < YEAR_DAYS:
         yield (
-            f"Each period starts {slow[0]} from the same state, though it changes over months. "
-            f"Confirm the choice with --days {YEAR_DAYS}."
+            f"Each period starts {slow[0].description} from the same state, though it changes "
+            f"over months. Confirm the choice with --days {YEAR_DAYS}."
         )
 
 

@@ -107,7 +107,7 @@ def code_digest() -> str:
 
 def _least_cost(loop: ClosedLoop, warm: Result | None, end: Result) -> float:
     """A period counts many times over, and only a seasonal store can keep a surplus each time."""
-    if any(store.seasonal for season in loop.truth.plant.seasons for store in season.stores):
+    if loop.truth.plant.seasonal_stores:
         return -math.inf
     if loop.scenario.file.objective != "money":
         return 0.0

@@ -29,7 +29,7 @@ def watch_a_day(subject, share):
 
 def pushed(**options):
     subject = forecaster(source="push")
-    subject.push(body(**options), NOW)
+    subject.accept(subject.check(body(**options), NOW))
     return subject, subject.update(NOW)
 
 
@@ -68,7 +68,7 @@ def test_the_first_readings_replace_the_assumed_weather():
 def test_beyond_its_end_a_forecast_gives_way_to_the_sensors():
     subject = forecaster()
     watch_a_day(subject, 0.2)
-    subject.push(body(share=0.9, hours=24), NOW)
+    subject.accept(subject.check(body(share=0.9, hours=24), NOW))
     outlook = subject.update(NOW)
     assert [share_at(outlook, NOON + d * 24 * HOUR) for d in (0, 1)] == approx([0.9, 0.2], abs=0.03)
 
@@ -79,7 +79,7 @@ def test_an_old_forecast_is_a_problem_and_outlooks_go_on():
     assert not subject.problems()
     assert share_at(subject.update(NOW + 24.1 * HOUR), NOON + 24 * HOUR) == approx(0.7)
     assert "more than 24 h old" in subject.problems()["forecast_old"]
-    subject.push(body())
+    subject.accept(subject.check(body()))
     assert subject.update(NOW + 24.2 * HOUR)
     assert not subject.problems()
 
@@ -94,7 +94,7 @@ def test_a_feed_that_never_delivers_is_a_problem():
 def test_a_refused_push_leaves_the_forecast_before_in_use():
     subject, _ = pushed(share=0.3)
     with pytest.raises(InputError, match="it covers"):
-        subject.push(body(start=NOW - 240 * HOUR))
+        subject.accept(subject.check(body(start=NOW - 240 * HOUR)))
     assert subject.update(NOW + 60) is None
     assert "it covers" in subject.problems()["forecast_refused"]
     assert share_at(subject.update(NOW + 6 * HOUR), NOON) == approx(0.3, abs=0.01)
