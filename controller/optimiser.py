@@ -12,7 +12,7 @@ from controller.forecasting.outlook import RECENT_S, Outlook
 from controller.planning.plan import PlanRequest, Step, Switch
 from controller.planning.schedule import PlanSchedule
 from controller.planning.triggers import Triggers
-from controller.safety.orders import Orders
+from controller.safety.orders import Orders, Override
 from controller.tracking.cycling import DutyCycler
 from controller.tracking.tracker import Task, Tracker
 from controller.tuning import Tuning
@@ -41,6 +41,7 @@ class Optimiser:
         self.commands: Mapping[str, float] | None = None
         """The latest proposal; None while there is none."""
         self._failure: str | None = None
+        self._overrides: dict[str, Override] = {}
         self._sampled_at = self._resumed_from = -math.inf
         self._recent = np.zeros(len(plant.model().inputs) + len(plant.model().unknowns))
 
@@ -56,8 +57,9 @@ class Optimiser:
         self.estimator.observe(values)
         step = self.schedule.step(now, season.name)
         sampling = now.monotonic - self._sampled_at >= self._tuning.sample_s - 1e-6
-        if not sampling and step is self.step:
+        if not sampling and step is self.step and orders.overrides == self._overrides:
             return None
+        self._overrides = dict(orders.overrides)
         soft = tuple(k for k in orders.limits if k.kind != "hard" and k.holds_in(season.name))
         self.step, self.commands = step, None
         # Whatever goes wrong in the numerics, the interlocks after this must still run.
@@ -72,7 +74,7 @@ class Optimiser:
             self._failure = f"the {'tracker' if self.estimate else 'filter'} failed: {error}"
             if self.estimate is None:
                 self.estimator = self._new_estimator()
-        return self._request(values, now, season, soft, orders)
+        return self._request(values, now, season, soft)
 
     def interrupt(self, now: Instant) -> None:
         """Call at a poll that shows nothing of the plant. The PLC's rules are running it."""
@@ -107,20 +109,21 @@ class Optimiser:
         now: Instant,
         season: Season,
         limits: tuple[Limit, ...],
-        orders: Orders,
     ) -> PlanRequest | None:
         estimate, schedule = self.estimate, self.schedule
         if estimate is None or self.outlook is None:
             return None
         if schedule.trouble is None and self._triggers.call_for_a_plan(estimate, now.monotonic):
             schedule.hasten()
-        premises = season.name, limits, self.outlook
+        premises = season.name, limits, self.outlook, self._overrides
         afresh = schedule.is_due(now, premises)
         if afresh:
             self._triggers.note_plan(estimate, now.monotonic)
         elif not schedule.review_is_due(now):
             return None
         names = self._plant.model().disturbance_index
+        trips = self._trips()
+        held = {name: o for name, o in self._overrides.items() if name not in trips}
         request = PlanRequest(
             now.utc,
             season.name,
@@ -134,18 +137,22 @@ class Optimiser:
                 name: Switch(values.get(name, 0) > 0, self._guard.locked_for_s(name, now.monotonic))
                 for name in self._plant.dwell
             },
-            imposed=self._imposed(orders),
+            imposed={name: (o.value, o.value) for name, o in held.items()} | trips,
             habits=self.habits.forecast(now.utc) if self.habits else None,
+            held_until={n: now.utc + o.ends.monotonic - now.monotonic for n, o in held.items()},
         )
         return schedule.ask(request, now, premises)
 
-    def _imposed(self, orders: Orders) -> dict[str, tuple[float, float]]:
-        imposed = {name: (kept.value, kept.value) for name, kept in orders.overrides.items()}
+    def _trips(self) -> dict[str, tuple[float, float]]:
+        """The bounds that trips put on commands, but for those that an override keeps anyway."""
+        bounds = {}
         for restraint in reversed(self._guard.restraints):
             interlock = self._plant.interlocks.get(restraint.cause)
-            if interlock and interlock.kind == "trip":
-                imposed[restraint.command] = restraint.low, restraint.high
-        return imposed
+            held = self._overrides.get(restraint.command)
+            kept = held is not None and restraint.low <= held.value <= restraint.high
+            if interlock and interlock.kind == "trip" and not kept:
+                bounds[restraint.command] = restraint.low, restraint.high
+        return bounds
 
     def _new_estimator(self) -> Estimator:
         stores = {store.name: store.initial for store in self._plant.seasons[0].stores}

@@ -44,6 +44,8 @@ class PlanRequest:
     """Bounds that trips and overrides put on commands for now."""
     habits: Timeline | None = None
     """The draws and the reserve that past weeks suggest. The outlook's own, if any, go first."""
+    held_until: Mapping[str, float] = field(default_factory=dict)
+    """When each of `imposed` that is an override ends. Nobody knows when a trip does."""
 
 
 @dataclass(frozen=True)

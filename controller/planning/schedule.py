@@ -25,6 +25,9 @@ class PlanSchedule:
         self._asked: Instant | None = None
         self._premises: object = None
         self._utc_offset = 0.0
+        self._asked_under: dict[str, tuple[float, float]] = {}
+        self._planned_under: dict[str, tuple[float, float]] = {}
+        """The overrides of the last request, and of the plan."""
 
     def is_due(self, now: Instant, premises: object) -> bool:
         """Whether to plan afresh. `premises` is whatever calls for that when it changes."""
@@ -39,6 +42,7 @@ class PlanSchedule:
 
     def ask(self, request: PlanRequest, now: Instant, premises: object) -> PlanRequest:
         self._asked, self._premises, self._review_at = now, premises, math.inf
+        self._asked_under = {name: request.imposed[name] for name in request.held_until}
         if request.afresh:
             self._due_at = now.monotonic + self._replan_s - _EARLY_S
         return request
@@ -50,10 +54,13 @@ class PlanSchedule:
             self._utc_offset = self._asked.utc - self._asked.monotonic
             self._review_at = self._asked.monotonic + plan.review_after_s - _EARLY_S
             self.plan, self.trouble, self._asked = plan, None, None
+            self._planned_under = self._asked_under
 
     def fail(self, reason: str) -> None:
         if self._asked is not None:
             self._due_at = min(self._due_at, self._asked.monotonic + _RETRY_S)
+        if not self._planned_under.items() <= self._asked_under.items():
+            self.plan = None  # following it would carry on an override that has ended
         self.trouble, self._asked = reason, None
 
     def plan_time(self, now: Instant) -> float:

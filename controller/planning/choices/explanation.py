@@ -7,8 +7,8 @@ import numpy as np
 
 from controller.planning.choices.course import Course
 from controller.planning.choices.stores import StoreModel
-from controller.planning.phrases import clock, limits_in_words, purchases_in_words, worth_in_words
 from controller.planning.plan import PlanRequest, Step
+from controller.planning.writing import clock, limits_in_words, purchases_in_words, worth_in_words
 from plants.model import Array
 
 

@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.planning.choices.vectorised import Vectorised
-from controller.planning.plan import PlanningError
+from controller.planning.lumping import lumping
+from controller.planning.plan import PlanningError, Switch
 from plants.discrete import Buffered, fastest_rate
 from plants.expressions import Expr
 from plants.family import Option, Season, Store
@@ -20,6 +21,7 @@ from plants.model import Array, Resolution
 from plants.plant import Plant
 from plants.units import JOULES_PER_KWH
 
+_MOST_STORES = 3
 _EULER_SPAN = 1.6
 """Shortest time constants in an Euler step. It is stable below 2."""
 
@@ -43,14 +45,16 @@ class StoreModel:
     def __init__(self, plant: Plant, season: Season, limits: Sequence[Limit]) -> None:
         self.season, self.limits = season, limits
         self.model = model = plant.model(Resolution.LUMPED).averaged()
-        self._coarse = plant.model()
         if any(state.store is None for state in model.states):
             raise PlanningError("the lumped model has states that are in no store")
+        self._lumping = lumping(plant)
         named = {store.name: store for store in season.stores}
         self._every_store = [named[name] for name in model.stores]
         planned = [bool(store.grid) for store in self._every_store]
         self.stores = list(itertools.compress(self._every_store, planned))
         """The stores that have a grid."""
+        if not 1 <= len(self.stores) <= _MOST_STORES:
+            raise PlanningError(f"this planner needs 1 to {_MOST_STORES} stores with grids")
         self.capacities: Array = model.store_capacities[planned].sum(axis=1)
         """J/K"""
         self.means: Array = model.store_capacities[planned] / self.capacities[:, None]
@@ -81,11 +85,12 @@ class StoreModel:
         self._outputs = Buffered(model.function(model.values))
 
     def lumped_state(self, coarse: Array) -> Array:
-        """The filter's state in this model. A state that it lacks takes its store's mean."""
-        coarse_model = self._coarse
-        known = dict(zip([state.name for state in coarse_model.states], coarse, strict=True))
-        means = coarse_model.store_temperatures(coarse)
-        return np.array([known.get(s.name, means[s.store or ""]) for s in self.model.states])
+        return self._lumping @ coarse
+
+    def switch_after(self, switch: Switch, choice: int, step_s: float) -> Switch:
+        on = bool(self.is_on[choice])
+        locked_s = switch.locked_s if on == switch.on else self.dwell_s[on]
+        return Switch(on, max(locked_s - step_s, 0.0))
 
     def try_all(self, x: Array, d: Array, duration_s: float) -> tuple[Array, Array]:
         """From one state of the model, each choice's final state and meters, a row for each."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import casadi as ca
 import numpy as np
@@ -10,15 +11,13 @@ from controller.planning.choices.course import Course
 from controller.planning.choices.explanation import explain
 from controller.planning.choices.stores import StoreModel
 from controller.planning.plan import Plan, PlanRequest, Step
+from controller.planning.writing import expiry, step_of
 from controller.tuning import Tuning
 from plants.discrete import Buffered, fastest_rate, runge_kutta
 from plants.limits import Limit
 from plants.model import Array
 from plants.plant import Plant
 from plants.timeline import Timeline
-
-_BLIND_S = 1800.0
-"""How long a plan is followed if no newer one comes."""
 
 
 class PlanWriter:
@@ -45,20 +44,10 @@ class PlanWriter:
         steps = []
         for k, leg in enumerate(course.legs):
             commands, d = stores.commands[leg.choice], horizon.d[k]
-            outputs = stores.outputs(leg.x, leg.choice, d).tolist()
-            steps.append(
-                Step(
-                    start=float(horizon.times[k]),
-                    end=float(horizon.times[k + 1]),
-                    commands=dict(zip(model.command, commands.tolist(), strict=True)),
-                    outputs=dict(zip(model.output_index, outputs, strict=True)),
-                    references=None
-                    if k
-                    else self._references(request, stores, commands, d, review_s),
-                    doing=tuple(option.description for option in stores.choices[leg.choice]),
-                    weights=dict(zip(model.purchases, horizon.prices[k].tolist(), strict=False)),
-                )
-            )
+            step = step_of(model, horizon, k, commands, stores.outputs(leg.x, leg.choice, d))
+            references = None if k else self._references(request, stores, commands, d, review_s)
+            doing = tuple(option.description for option in stores.choices[leg.choice])
+            steps.append(replace(step, references=references, doing=doing))
         binding = _first_reached(request.limits, steps, lambda k: k.aim - k.sign * k.margin / 2)
         given_way = _first_reached(request.limits, steps, lambda limit: limit.bound, running=2)
         return Plan(
@@ -70,7 +59,7 @@ class PlanWriter:
             given_way=tuple(given_way),
             worth=course.worth,
             review_after_s=review_s,
-            valid_until=request.time + max(_BLIND_S, 2 * review_s),
+            valid_until=expiry(request, review_s),
         )
 
     def discomfort(self, request: PlanRequest, commands: Array, d: Array) -> float:

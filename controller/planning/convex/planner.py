@@ -1,7 +1,7 @@
 """Plans continuous commands with a linear or a quadratic program (Saraf 2015, section 3-3)."""
 
 from controller.planning.convex.program import ConvexProgram
-from controller.planning.plan import Plan, PlanRequest
+from controller.planning.plan import Plan, PlanningError, PlanRequest
 from controller.planning.trajectory import Setting, Trajectory, TrajectoryProblem, write_plan
 from controller.tuning import Tuning
 from plant_io.errors import InputError
@@ -16,7 +16,7 @@ class ConvexPlanner:
 
     def __init__(self, plant: Plant, tuning: Tuning, preview: bool = True) -> None:
         self.problem, self._preview = TrajectoryProblem(plant, tuning), preview
-        self._programs: dict[tuple[tuple[str, float], ...], ConvexProgram] = {}
+        self._programs: dict[object, ConvexProgram] = {}
         if missing := self.problem.model.not_convex:
             raise InputError(
                 f"tuning.planner: {plant.family.name} has no convex form of its "
@@ -31,8 +31,16 @@ class ConvexPlanner:
         )
 
     def solve(self, setting: Setting) -> Trajectory:
-        """A program is built once for each set of limited signals, whatever their bounds."""
-        limited = tuple((limit.signal, limit.sign) for limit in setting.limits)
-        if limited not in self._programs:
-            self._programs[limited] = ConvexProgram(self.problem, setting.limits)
-        return self._programs[limited].solve(setting)
+        try:
+            return self._program(setting, yielding=False).solve(setting)
+        except PlanningError:
+            if not setting.held.any():
+                raise
+        return self._program(setting, yielding=True).solve(setting)
+
+    def _program(self, setting: Setting, yielding: bool) -> ConvexProgram:
+        """Built once for each set of limited signals, whatever their bounds."""
+        key = yielding, tuple((limit.signal, limit.sign) for limit in setting.limits)
+        if key not in self._programs:
+            self._programs[key] = ConvexProgram(self.problem, setting.limits, yielding)
+        return self._programs[key]

@@ -19,15 +19,21 @@ from controller.planning.trajectory import Setting, Trajectory, TrajectoryProble
 from plants.limits import Limit
 from plants.model import Array
 
+_SHORTFALL_COST = 1e4
+"""kWh for each unit and step by which a command stays under an override: more than any limit."""
+
 
 class ConvexProgram:
     """Minimises the bills and the cost of passing limits, less the worth of what is left.
 
     The model is linearised at the present state and resting commands, for each step's inputs.
-    Costs count in typical kWh, so that the solvers' tolerances suit any currency.
+    Costs count in typical kWh, so that the solvers' tolerances suit any currency. In a `yielding`
+    program, a command may stay under an override that the plant cannot meet.
     """
 
-    def __init__(self, problem: TrajectoryProblem, limits: tuple[Limit, ...]) -> None:
+    def __init__(
+        self, problem: TrajectoryProblem, limits: tuple[Limit, ...], yielding: bool
+    ) -> None:
         model, steps, objective = problem.model, problem.steps, problem.tuning.convex_objective
         self._rest = model.command_vector({})
         self._units = np.array([command.unit.si for command in model.commands])
@@ -41,9 +47,20 @@ class ConvexProgram:
         self._rates = Linearised(model, model.rates, steps)
         self._moves = Term(held_pattern(self._rates.pattern), begins)
         self._bills = [Bill(model, power, objective, middles) for power in model.convex]
-        constraints = [x[0] == 0, x[1:] == self._moves.expression, u >= self._low, u <= self._high]
+        short = cp.Variable(u.shape, nonneg=True)
+        asked = u + short if yielding else u
+        constraints = [
+            x[0] == 0,
+            x[1:] == self._moves.expression,
+            asked >= self._low,
+            u <= self._high,
+        ]
         constraints += [each for bill in self._bills for each in bill.constraints]
         cost = sum(bill.cost for bill in self._bills) - self._end_worth @ x[-1]
+        if yielding:
+            least = np.array([command.least for command in model.commands]) / self._units
+            constraints.append(u >= np.tile(least, (steps, 1)))
+            cost += _SHORTFALL_COST * cp.sum(short)
         self._hard: tuple[Linearised, Term] | None = None
         self._soft: tuple[Linearised, Term, cp.Parameter] | None = None
         if model.constraints.numel():

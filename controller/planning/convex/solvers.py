@@ -10,6 +10,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from controller.planning.convex.terms import Values
+from controller.planning.highs import load, optimum, quiet_highs
 from controller.planning.plan import PlanningError
 from plants.model import Array
 
@@ -55,8 +56,7 @@ class LinearSolver:
         for parameter in problem.parameters():
             parameter.value = np.zeros(parameter.shape)
         self._compiled = problem.get_problem_data(cp.HIGHS, enforce_dpp=True)[0]["param_prob"]
-        self._highs = highspy.Highs()  # type: ignore[no-untyped-call]
-        self._highs.setOptionValue("output_flag", False)
+        self._highs = quiet_highs()
         self._basis: highspy.HighsBasis | None = None
 
     def solve(self, values: Values) -> Solution:
@@ -68,10 +68,9 @@ class LinearSolver:
         if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             highs.clearSolver()  # the last plan's basis may be singular in this one
             highs.run()
-        status, self._basis = highs.getModelStatus(), None
-        if status != highspy.HighsModelStatus.kOptimal:
-            raise PlanningError(f"the linear program ended as {highs.modelStatusToString(status)}")
-        self._basis, solution = highs.getBasis(), highs.getSolution()
+        self._basis = None
+        solution = optimum(highs)
+        self._basis = highs.getBasis()
         x, columns = np.array(solution.col_value), self._compiled.var_id_to_col
         found = [x[columns[v.id] :][: v.size].reshape(v.shape, order="F") for v in self._wanted]
         slopes = -np.array(solution.row_dual[: self._first])
@@ -85,26 +84,9 @@ class LinearSolver:
         matrix = matrix.tocsr()
         equal = np.arange(shift.size) < compiled.cone_dims.zero
         single = (np.diff(matrix.indptr) == 1) & ~equal
-        low, high = self._bounds(matrix[single], shift[single])
-        matrix, row_low = matrix[~single], -shift[~single]
-        rows, columns = matrix.shape
-        self._highs.passModel(
-            columns,
-            rows,
-            matrix.nnz,
-            int(highspy.MatrixFormat.kRowwise),
-            int(highspy.ObjSense.kMinimize),
-            float(constant),
-            costs,
-            low,
-            high,
-            row_low,
-            np.where(equal[~single], row_low, np.inf),
-            matrix.indptr.astype(np.int32),
-            matrix.indices.astype(np.int32),
-            matrix.data,
-            np.zeros(columns, dtype=np.int32),
-        )
+        bounds, row_low = self._bounds(matrix[single], shift[single]), -shift[~single]
+        rows = row_low, np.where(equal[~single], row_low, np.inf)
+        load(self._highs, costs, bounds, matrix[~single], rows, float(constant))
 
     def _bounds(self, singles: csr_array, shift: Array) -> tuple[Array, Array]:
         """The variables' own, and those of rows with one entry. A warm start skips presolve."""

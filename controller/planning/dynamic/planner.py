@@ -12,12 +12,10 @@ from controller.planning.choices.writer import PlanWriter
 from controller.planning.dynamic.transitions import Transitions
 from controller.planning.dynamic.values import ValueFunction
 from controller.planning.horizon import Horizon
-from controller.planning.plan import Plan, PlanningError, PlanRequest, Switch
+from controller.planning.plan import Plan, PlanRequest, Switch
 from controller.tuning import Tuning
 from plants.model import Array
 from plants.plant import Plant
-
-_MOST_STORES = 3
 
 
 @dataclass(frozen=True)
@@ -61,8 +59,6 @@ class DynamicPlanner:
 
     def _prepare(self, request: PlanRequest) -> None:
         stores = StoreModel(self._plant, self._plant.season(request.season), request.limits)
-        if not 1 <= len(stores.stores) <= _MOST_STORES:
-            raise PlanningError(f"the dynamic planner needs 1 to {_MOST_STORES} stores with grids")
         self._stores = stores
         self._grid = Grid([s.grid for s in stores.stores], [s.empty_below for s in stores.stores])
         self._transitions = Transitions(stores, self._grid, self._tuning.plan_step_s)
@@ -96,9 +92,7 @@ class DynamicPlanner:
                 kept = legs[-1].choice
                 trivial = trial.totals[kept] <= trial.totals.min() + self._trivial(horizon)
                 choice = kept if trivial else int(trial.totals.argmin())
-            x, on = trial.x[choice], bool(stores.is_on[choice])
-            locked_s = switch.locked_s if on == switch.on else stores.dwell_s[on]
-            switch = Switch(on, max(locked_s - step_s, 0.0))
+            x, switch = trial.x[choice], stores.switch_after(switch, choice, step_s)
             legs.append(Leg(choice, x, trial.meters[choice]))
         return Course(horizon, start, legs, worth, first_totals)
 

@@ -11,14 +11,13 @@ from controller.planning.horizon import Horizon
 from controller.planning.hybrid.blocks import make_blocks
 from controller.planning.hybrid.milp import Solution, System, solve
 from controller.planning.hybrid.modes import fit_modes
-from controller.planning.plan import Plan, PlanningError, PlanRequest, Switch
+from controller.planning.plan import Plan, PlanningError, PlanRequest
 from controller.tuning import Tuning
 from plants.model import Array
 from plants.plant import Plant
 from plants.units import JOULES_PER_KWH
 
 _SHARE_OF_DEADLINE = 1 / 6
-_MOST_STORES = 3
 _PULL = 0.5
 """kWh that the preview pays for each kWh by which a store strays from the relaxed plan."""
 
@@ -89,12 +88,10 @@ class HybridPlanner:
 
     def _stores_for(self, request: PlanRequest) -> StoreModel:
         if (request.season, request.limits) != self._premises:
-            stores = StoreModel(self._plant, self._plant.season(request.season), request.limits)
-            if not 1 <= len(stores.stores) <= _MOST_STORES:
-                raise PlanningError(
-                    f"the hybrid planner needs 1 to {_MOST_STORES} stores with grids"
-                )
-            self._stores, self._premises = stores, (request.season, request.limits)
+            self._stores = StoreModel(
+                self._plant, self._plant.season(request.season), request.limits
+            )
+            self._premises = request.season, request.limits
         return self._stores
 
     def _legs(self, system: System, solution: Solution, x: Array) -> list[Leg]:
@@ -113,9 +110,7 @@ class HybridPlanner:
                     np.inf if switch.locked_s else system.start_cost * (not switch.on)
                 )
                 choice = int(totals.argmin())
-            x, on = reached[choice], bool(stores.is_on[choice])
-            locked_s = switch.locked_s if on == switch.on else stores.dwell_s[on]
-            switch = Switch(on, max(locked_s - step_s, 0.0))
+            x, switch = reached[choice], stores.switch_after(switch, choice, step_s)
             legs.append(Leg(choice, x, meters[choice]))
         return legs
 

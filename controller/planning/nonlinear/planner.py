@@ -21,6 +21,8 @@ from plants.plant import Plant
 _DAY_S = 86400.0
 _GUESSES = (0.2, 0.6)
 """Of each command's range. At rest, a machine's slopes may say nothing of its use."""
+_BROKEN = 1e-2
+"""Excess in one of the model's constraints, for which 1 is much."""
 
 
 class NonlinearPlanner:
@@ -29,8 +31,7 @@ class NonlinearPlanner:
     def __init__(self, plant: Plant, tuning: Tuning, preview: bool = True) -> None:
         self._plant, self._preview = plant, preview
         self.problem = TrajectoryProblem(plant, tuning)
-        seasonal = any(store.seasonal for season in plant.seasons for store in season.stores)
-        self.year = SeasonalLayer(plant, tuning) if seasonal else None
+        self.year = SeasonalLayer(plant, tuning) if plant.seasonal_stores else None
         self._programs: dict[object, Program] = {}
         self._restarted_at = -math.inf
         self._last: tuple[Setting, Trajectory] | None = None
@@ -39,7 +40,7 @@ class NonlinearPlanner:
         season = self._plant.season(request.season)
         setting = self.problem.setting(request, chores.chore_limits(season.chores))
         setting = self.year.priced(setting, request) if self.year else setting
-        found = self.solve(setting, self._last)
+        setting, found = self._as_far_as_possible(setting)
         for chore in season.chores:
             setting, found = self._with_chore(chore, request, setting, found)
         self._last = setting, found
@@ -66,6 +67,25 @@ class NonlinearPlanner:
         # At rest, the model's equations are at their easiest.
         answers = answers or [program.solve(setting, self._guess(setting, 0.0), thorough=True)]
         return min(answers, key=lambda answer: answer.cost)
+
+    def _as_far_as_possible(self, setting: Setting) -> tuple[Setting, Trajectory]:
+        """An override only caps its command in the steps in which the plant cannot meet it.
+
+        There the lumped model would count heat from nowhere, or have no solution at all.
+        """
+        if not setting.held.any():
+            return setting, self.solve(setting, self._last)
+        model, released = self.problem.model, setting.held
+        with suppress(PlanningError):
+            found = self.solve(setting, self._last)
+            at = found.x[1:].T, found.u.T, setting.horizon.d.T
+            broken = model.function(model.constraints)(*at).full() > _BROKEN
+            released = setting.held & broken.any(axis=0)[:, None]
+            if not released.any():
+                return setting, found
+        least = [command.least for command in model.commands]
+        setting = replace(setting, low=np.where(released, least, setting.low))
+        return setting, self.solve(setting, self._last)
 
     def _program(self, setting: Setting) -> Program:
         key = tuple((limit.signal, limit.sign) for limit in setting.limits)

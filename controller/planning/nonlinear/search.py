@@ -13,6 +13,7 @@ import highspy
 import numpy as np
 from scipy.sparse import csr_array
 
+from controller.planning.highs import load, optimum, quiet_highs
 from controller.planning.plan import PlanningError
 from plants.model import Array
 
@@ -81,7 +82,8 @@ def search(
     best = penalised(latest, penalties), here, latest
     if best[0] == math.inf:
         raise PlanningError("the model's equations could not be solved from the present state")
-    highs = _quiet_highs()
+    highs = quiet_highs()
+    highs.setOptionValue("presolve", "off")
     reach, before = np.full(guess.size, first_reach), np.zeros(guess.size)
     for _ in range(iterations):
         reach = np.maximum(reach, least_reach)
@@ -124,34 +126,10 @@ def _step(
     low, high = low * matters, high * matters
     elastic = csr_array(np.hstack([matrix, -np.eye(rows.size)]))
     costs = np.concatenate([gradient, penalties[rows]])
-    highs.passModel(
-        costs.size,
-        rows.size,
-        elastic.nnz,
-        int(highspy.MatrixFormat.kRowwise),
-        int(highspy.ObjSense.kMinimize),
-        0.0,
-        costs,
-        np.concatenate([low, np.zeros(rows.size)]),
-        np.concatenate([high, np.full(rows.size, np.inf)]),
-        np.full(rows.size, -np.inf),
-        -excess[rows],
-        elastic.indptr.astype(np.int32),
-        elastic.indices.astype(np.int32),
-        elastic.data,
-        np.zeros(costs.size, dtype=np.int32),
-    )
+    bounds = np.append(low, np.zeros(rows.size)), np.append(high, np.full(rows.size, np.inf))
+    load(highs, costs, bounds, elastic, (np.full(rows.size, -np.inf), -excess[rows]))
     highs.run()
-    if (status := highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
-        raise PlanningError(f"a linear program ended as {highs.modelStatusToString(status)}")
-    solution, multipliers = highs.getSolution(), np.zeros(excess.size)
+    solution, multipliers = optimum(highs), np.zeros(excess.size)
     found, multipliers[rows] = np.array(solution.col_value), -np.array(solution.row_dual)
     gain = penalties[rows] @ np.maximum(excess[rows], 0) - costs @ found
     return found[: low.size], float(gain), multipliers
-
-
-def _quiet_highs() -> highspy.Highs:
-    highs = highspy.Highs()  # type: ignore[no-untyped-call]
-    highs.setOptionValue("output_flag", False)
-    highs.setOptionValue("presolve", "off")
-    return highs

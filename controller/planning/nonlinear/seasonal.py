@@ -34,8 +34,7 @@ class SeasonalLayer:
     def __init__(self, plant: Plant, tuning: Tuning) -> None:
         daily = {"horizon_s": _DAY_S, "near_s": 0, "far_step_s": _STEP_S, "end_worth": 0}
         self._problem = problem = TrajectoryProblem(plant, tuning.model_copy(update=daily))
-        seasonal = {store.name for s in plant.seasons for store in s.stores if store.seasonal}
-        self.slow = np.array([state.store in seasonal for state in problem.model.states])
+        self.slow = np.array([s.store in plant.seasonal_stores for s in problem.model.states])
         self.orbit: Orbit | None = None
         self._made_at = -np.inf
 
@@ -57,7 +56,7 @@ class SeasonalLayer:
 
     def _plan_year(self, request: PlanRequest, climate: Climate) -> Orbit:
         problem, program = self._problem, Program(self._problem, request.limits, _ACCURACY)
-        usual = replace(request, time=0.0, recent_inputs={}, imposed={}, habits=None)
+        usual = replace(request, time=0.0, recent_inputs={}, imposed={}, held_until={}, habits=None)
         outlooks = (Outlook(inputs, climate.weights) for inputs in climate.months)
         days = [problem.setting(replace(usual, outlook=outlook)) for outlook in outlooks]
         ring = Ring(

@@ -77,6 +77,8 @@ class Shot:
 def _half_power_cost(problem: TrajectoryProblem, setting: Setting) -> float:
     model = problem.model
     x, u = np.tile(setting.start, (problem.steps, 1)), (setting.low + setting.high) / 2
+    # An override beside the others' halves might be more than the model can stand for.
+    u = np.where(setting.held, [(c.least + c.high) / 2 for c in model.commands], u)
     outputs = problem.outputs(x, u, setting.horizon.d)
     watts = np.abs(outputs[:, [model.output_index[name] for name in model.purchases]])
     return setting.horizon.kwh * max(float(watts.sum(axis=1).mean()) / 1e3, 1e-3)

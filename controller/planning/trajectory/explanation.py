@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.planning.phrases import clock, limits_in_words, purchases_in_words, worth_in_words
 from controller.planning.plan import PlanRequest
 from controller.planning.trajectory.problem import Setting, TrajectoryProblem
+from controller.planning.writing import clock, limits_in_words, purchases_in_words, worth_in_words
 from plants.family import Store
 from plants.model import Array
 from plants.signals import Command

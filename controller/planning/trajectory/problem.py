@@ -6,8 +6,10 @@ from dataclasses import dataclass, field
 
 import casadi as ca
 import numpy as np
+from numpy.typing import NDArray
 
 from controller.planning.horizon import Horizon
+from controller.planning.lumping import lumping
 from controller.planning.plan import PlanRequest
 from controller.tuning import Tuning
 from plants.discrete import Buffered
@@ -19,6 +21,8 @@ from plants.units import JOULES_PER_KWH
 
 _SHORTEST_SHARE = 0.2
 """Of a step. A shorter remainder is joined to the step after it."""
+
+Held = NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,8 @@ class Setting:
     """Of passing an aim by one SI unit throughout the step."""
     end_worth: Array
     """Of one more kelvin in each state at the horizon."""
+    held: Held
+    """Whether an override holds each command."""
     chores: Mapping[str, float] = field(default_factory=dict)
     """When each chore that has been placed begins."""
 
@@ -69,7 +75,7 @@ class TrajectoryProblem:
         self._near = math.ceil(near_s / tuning.plan_step_s)
         self._far = math.ceil((tuning.horizon_s - near_s) / self._far_s)
         self.steps = self._near + self._far
-        self.lumping = _lumping(plant)
+        self.lumping = lumping(plant)
         """Takes the filter's states to the lumped model's."""
         self._outputs = model.function(model.values)
         self._all_outputs = Buffered(self._outputs.map(self.steps))
@@ -84,7 +90,8 @@ class TrajectoryProblem:
         model, season = self.model, self.plant.season(request.season)
         horizon = Horizon.of_means(self.times(request.time), request, model, self.tuning)
         start, limits = self.lumping @ request.estimate.x, request.limits + more_limits
-        low, high = self._bounds(request, season)
+        held = self._held(request, horizon.times)
+        low, high = self._bounds(request, season, held)
         outputs = self.outputs(np.tile(start, (self.steps, 1)), low, horizon.d)
         aims = np.full((self.steps, len(limits)), np.inf)
         for column, limit in enumerate(request.limits):
@@ -94,7 +101,7 @@ class TrajectoryProblem:
         units = np.array([model.signals[limit.signal].unit.si for limit in limits])
         costs = np.outer(np.diff(horizon.times) / 3600 * horizon.prices[:, -1], 1 / units)
         worth = self._end_worth(season, horizon, start)
-        return Setting(horizon, start, low, high, limits, aims, costs, worth)
+        return Setting(horizon, start, low, high, limits, aims, costs, worth, held)
 
     def outputs(self, x: Array, u: Array, d: Array) -> Array:
         """Every output, with a row for each step in and out."""
@@ -105,17 +112,25 @@ class TrajectoryProblem:
         signed = (limit.sign * self.model.output(limit.signal) for limit in limits)
         return ca.vertcat(ca.SX(0, 1), *signed)
 
-    def _bounds(self, request: PlanRequest, season: Season) -> tuple[Array, Array]:
+    def _bounds(self, request: PlanRequest, season: Season, held: Held) -> tuple[Array, Array]:
         model = self.model
-        low = np.tile([command.least for command in model.commands], (self.steps, 1))
-        high = np.tile([command.high for command in model.commands], (self.steps, 1))
+        low = np.tile([float(command.least) for command in model.commands], (self.steps, 1))
+        high = np.tile([float(command.high) for command in model.commands], (self.steps, 1))
         for name, value in season.marks.items():
             low[:, model.command_index[name]] = high[:, model.command_index[name]] = value
         for name, (least, most) in request.imposed.items():
             column = model.command_index[name]
-            # Only the upper bound: a forced command might break the model's constraints.
-            high[0, column] = np.clip(max(least, most), low[0, column], high[0, column])
-        return low.astype(float), high.astype(float)
+            if name in request.held_until:
+                low[held[:, column], column] = high[held[:, column], column] = most
+            else:  # a trip only caps, and only the first step
+                high[0, column] = np.clip(max(least, most), low[0, column], high[0, column])
+        return low, high
+
+    def _held(self, request: PlanRequest, times: Array) -> Held:
+        """The first step always, since an override's end calls for a new plan anyway."""
+        ends = np.array([request.held_until.get(name, -math.inf) for name in self.model.command])
+        middles = np.append(-math.inf, (times[1:-1] + times[2:]) / 2)
+        return middles[:, None] < ends
 
     def _end_worth(self, season: Season, horizon: Horizon, start: Array) -> Array:
         model, durations = self.model, np.diff(horizon.times)
@@ -132,17 +147,3 @@ class TrajectoryProblem:
 def _round_times(start: float, step_s: float, count: int) -> Array:
     first = math.floor(start / step_s + _SHORTEST_SHARE) + 1
     return np.concatenate([[start], step_s * (first + np.arange(count))])
-
-
-def _lumping(plant: Plant) -> Array:
-    """A state that the filter has is taken as it is; any other takes its store's mean."""
-    coarse, lumped = plant.model(), plant.model(Resolution.LUMPED)
-    known = {state.name: i for i, state in enumerate(coarse.states)}
-    means = coarse.store_capacities / coarse.store_capacities.sum(axis=1, keepdims=True)
-    same = np.eye(len(known))
-    return np.array(
-        [
-            same[known[s.name]] if s.name in known else means[coarse.stores.index(s.store or "")]
-            for s in lumped.states
-        ]
-    )

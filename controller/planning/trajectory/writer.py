@@ -1,10 +1,13 @@
 """Turns a trajectory into a plan."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from controller.planning.plan import Plan, PlanRequest, Step
+from controller.planning.plan import Plan, PlanRequest
 from controller.planning.trajectory.explanation import Story
 from controller.planning.trajectory.problem import Setting, Trajectory, TrajectoryProblem
+from controller.planning.writing import expiry, step_of
 from plants.model import Array, Model
 from plants.timeline import Timeline
 from plants.units import JOULES_PER_KWH
@@ -13,7 +16,6 @@ _SNAP = 3e-3
 """Of a command's range. An interior point method stops about this far short of a bound."""
 _BINDS = 0.05
 """A limit binds this near its aim, and gives way this far past its bound, in its own unit."""
-_BLIND_S = 1800.0
 
 
 def write_plan(
@@ -29,24 +31,20 @@ def write_plan(
     model, horizon = problem.model, setting.horizon
     u = _snapped(trajectory.u, setting, model, snap)
     outputs = problem.outputs(trajectory.x[1:], u, horizon.d)
-    valid_until = request.time + max(_BLIND_S, 2 * problem.tuning.replan_s)
+    valid_until = expiry(request, problem.tuning.replan_s)
     references = _references(request, problem, setting, trajectory.x, u, outputs)
     worth = model.store_capacities.astype(bool) @ trajectory.worth
     worth *= JOULES_PER_KWH / model.store_capacities.sum(axis=1)
     story = Story(request, problem, setting, trajectory.x, u, outputs)
-    times = horizon.times.tolist()
+    followed = horizon.times < valid_until
     steps = tuple(
-        Step(
-            start=times[k],
-            end=times[k + 1],
-            commands=dict(zip(model.command, u[k].tolist(), strict=True)),
-            outputs=dict(zip(model.output_index, outputs[k].tolist(), strict=True)),
-            references=references if times[k] < valid_until else None,
+        replace(
+            step_of(model, horizon, k, u[k], outputs[k]),
+            references=references if followed[k] else None,
             doing=story.doing(k) if preview else (),
-            weights=dict(zip(model.purchases, horizon.prices[k].tolist(), strict=False)),
         )
         for k in range(problem.steps)
-        if preview or times[k] < valid_until
+        if preview or followed[k]
     )
     binding, given_way = _limits_met(request, model, setting, outputs)
     by_store = dict(zip(model.stores, worth.tolist(), strict=True))

@@ -100,6 +100,7 @@ def _step_of(setting: Setting, k: int) -> Setting:
         horizon=replace(horizon, times=times, d=d, prices=prices),
         low=setting.low[row],
         high=setting.high[row],
+        held=setting.held[row],
         aims=setting.aims[row],
         passing_costs=setting.passing_costs[row],
     )

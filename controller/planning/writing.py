@@ -1,12 +1,30 @@
-"""The sentences that every economic plan has."""
+"""The parts that every economic plan has: its steps, its term, and some of its sentences."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
-from controller.planning.plan import PlanRequest
+from controller.planning.horizon import Horizon
+from controller.planning.plan import PlanRequest, Step
 from plants.family import Store
-from plants.model import Model
+from plants.model import Array, Model
+
+_BLIND_S = 1800.0
+"""How long a plan is followed if no newer one comes."""
+
+
+def step_of(model: Model, horizon: Horizon, k: int, commands: Array, outputs: Array) -> Step:
+    return Step(
+        start=float(horizon.times[k]),
+        end=float(horizon.times[k + 1]),
+        commands=dict(zip(model.command, commands.tolist(), strict=True)),
+        outputs=dict(zip(model.output_index, outputs.tolist(), strict=True)),
+        weights=dict(zip(model.purchases, horizon.prices[k].tolist(), strict=False)),
+    )
+
+
+def expiry(request: PlanRequest, renewed_after_s: float) -> float:
+    return request.time + max(_BLIND_S, 2 * renewed_after_s)
 
 
 def clock(request: PlanRequest, time: float) -> str:
