@@ -9,8 +9,9 @@ from itertools import dropwhile, islice, pairwise, takewhile
 
 from plant_io.errors import InputError
 from plant_io.feeds import _table
+from plant_io.feeds._numbers import parse_number
 from plant_io.feeds._stamps import is_stamp
-from plant_io.feeds._table import Column, Key, Row, RowError, parse_number
+from plant_io.feeds._table import Column, Key, Row, RowError
 
 TIME_WORDS = re.compile(
     r"\b(date ?time|time ?(stamps?|string)?|date|zeit(stempel|punkt)?|uhrzeit|datum|fecha|hora"

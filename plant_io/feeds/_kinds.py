@@ -7,8 +7,9 @@ from typing import Literal
 from plant_io.errors import InputError
 from plant_io.feeds._grid import find_grid, with_whole_headings
 from plant_io.feeds._json import is_json
+from plant_io.feeds._numbers import parse_number
 from plant_io.feeds._stamps import is_stamp
-from plant_io.feeds._table import parse_number, words
+from plant_io.feeds._table import words
 from plant_io.feeds._weather import tmy2
 
 Kind = Literal["weather", "forecast", "prices", "draws", "log", "tags"]

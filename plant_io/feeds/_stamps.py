@@ -10,15 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from plant_io.errors import InputError
-from plant_io.feeds._table import (
-    Codes,
-    Column,
-    Floats,
-    decimal_vote,
-    parse_number,
-    read_numbers,
-    words,
-)
+from plant_io.feeds._numbers import Codes, Floats, decimal_vote, parse_number, read_numbers
+from plant_io.feeds._table import Column, words
 from plant_io.feeds.site import checked_zone
 from plant_io.feeds.time_format import UNSAID, DateOrder, TimeFormat
 

@@ -12,8 +12,9 @@ import numpy as np
 from plant_io.errors import InputError
 from plant_io.feeds._draws.amounts import DrawFormat
 from plant_io.feeds._draws.layouts import Tappings, read_tappings
+from plant_io.feeds._numbers import Floats
 from plant_io.feeds._stamps import DAY
-from plant_io.feeds._table import Floats, naming
+from plant_io.feeds._table import naming
 from plant_io.feeds.text import read_text
 from plant_io.feeds.time_format import UNSAID, TimeFormat
 

@@ -8,7 +8,8 @@ from pathlib import Path
 from plant_io.errors import InputError
 from plant_io.feeds._forecast.layouts import read_columns
 from plant_io.feeds._forecast.repair import repaired
-from plant_io.feeds._table import Floats, naming
+from plant_io.feeds._numbers import Floats
+from plant_io.feeds._table import naming
 from plant_io.feeds.site import Site
 from plant_io.feeds.text import decode_text, read_text
 from plant_io.feeds.time_format import UNSAID, TimeFormat

@@ -13,9 +13,10 @@ from plant_io.feeds._draws.units import JOULES_PER_M3
 from plant_io.feeds._forecast.layouts import read_columns
 from plant_io.feeds._forecast.quantities import in_our_units
 from plant_io.feeds._kinds import Kind, kind_of
+from plant_io.feeds._numbers import Floats
 from plant_io.feeds._prices.layouts import read_listing
 from plant_io.feeds._stamps import DAY, HOUR
-from plant_io.feeds._table import Floats, naming
+from plant_io.feeds._table import naming
 from plant_io.feeds._weather import repair
 from plant_io.feeds._weather.align import align
 from plant_io.feeds._weather.formats import read_record

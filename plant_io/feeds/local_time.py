@@ -5,7 +5,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from plant_io.feeds._table import Floats
+from plant_io.feeds._numbers import Floats
 
 _QUARTER = 900.0  # every zone changes its offset on a quarter of an hour
 _DAY = 86400.0

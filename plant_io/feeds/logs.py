@@ -21,7 +21,8 @@ from plant_io.feeds._logs.times import (
     spread_within_minutes,
 )
 from plant_io.feeds._logs.values import ValueReader, counted, on_lines, without_sentinels
-from plant_io.feeds._table import Floats, decimal_vote, naming
+from plant_io.feeds._numbers import Floats, decimal_vote
+from plant_io.feeds._table import naming
 from plant_io.feeds.text import read_text
 
 __all__ = ["Log", "LogFormat", "read_log"]

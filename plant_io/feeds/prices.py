@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from plant_io.errors import InputError
+from plant_io.feeds._numbers import Floats
 from plant_io.feeds._prices.layouts import Listing, read_listing
 from plant_io.feeds._prices.units import Unit, stated_unit
 from plant_io.feeds._stamps import HOUR, parse_stamps
-from plant_io.feeds._table import Column, Floats, naming
+from plant_io.feeds._table import Column, naming
 from plant_io.feeds.local_time import moments_of_rows
 from plant_io.feeds.text import decode_text, read_text, unpacked
 from plant_io.feeds.time_format import UNSAID, TimeFormat

@@ -5,7 +5,7 @@ from typing import Literal, Self
 
 import numpy as np
 
-from plant_io.feeds._table import Floats
+from plant_io.feeds._numbers import Floats
 from plant_io.feeds.local_time import clock_at
 from plant_io.feeds.site import checked_zone
 

@@ -14,8 +14,9 @@ import pvlib
 from numpy.typing import ArrayLike
 
 from plant_io.errors import InputError
+from plant_io.feeds._numbers import Floats
 from plant_io.feeds._stamps import DAY, HOUR
-from plant_io.feeds._table import Floats, naming
+from plant_io.feeds._table import naming
 from plant_io.feeds._weather import repair, year
 from plant_io.feeds._weather.align import align
 from plant_io.feeds._weather.formats import read_record

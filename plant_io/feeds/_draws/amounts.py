@@ -8,7 +8,8 @@ import numpy as np
 
 from plant_io.errors import InputError
 from plant_io.feeds._draws.units import EXAMPLES, MAINS, TAP, Unit, stated_unit
-from plant_io.feeds._table import Column, Floats, words
+from plant_io.feeds._numbers import Floats
+from plant_io.feeds._table import Column, words
 
 _SENTINELS = (888.8, 999.9, 9999.0, 9999.9, 32767.0, 65535.0, 99999.0, 999999.0)
 _OUTLYING = 3.0

@@ -12,8 +12,9 @@ from plant_io.feeds import _table
 from plant_io.feeds._draws.amounts import DrawFormat, checked, chosen, unit_of, volumes, warmth
 from plant_io.feeds._draws.units import stated_unit
 from plant_io.feeds._grid import Table, find_table
+from plant_io.feeds._numbers import Floats, parse_number
 from plant_io.feeds._stamps import DAY, HOUR, parse_stamps, stamp_column, stated_zone
-from plant_io.feeds._table import Column, Floats, Row, RowError, parse_number, words
+from plant_io.feeds._table import Column, Row, RowError, words
 from plant_io.feeds.local_time import clock_at, moments_of_rows
 from plant_io.feeds.time_format import TimeFormat
 

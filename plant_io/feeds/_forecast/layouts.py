@@ -12,8 +12,9 @@ from plant_io.errors import InputError
 from plant_io.feeds import _table
 from plant_io.feeds._grid import Table, find_table
 from plant_io.feeds._json import entries, is_json, parse_json
+from plant_io.feeds._numbers import Floats, parse_number
 from plant_io.feeds._stamps import DAY, parse_stamps, stamp_column, stated_zone
-from plant_io.feeds._table import Column, Floats, Row, RowError
+from plant_io.feeds._table import Column, Row, RowError
 from plant_io.feeds.local_time import moments_of_rows
 from plant_io.feeds.site import Site
 from plant_io.feeds.time_format import TimeFormat
@@ -149,7 +150,7 @@ def _offset_above(titles: list[Row]) -> float | None:
     for names, values in pairwise(titles):
         stated = dict(zip(names.cells, values.cells, strict=False)).get("utc_offset_seconds")
         if stated is not None:
-            offset = _table.parse_number(stated)
+            offset = parse_number(stated)
             if offset is None or not abs(offset) < DAY:
                 raise RowError(values.line, "utc_offset_seconds is no offset. Correct it.")
             return offset
@@ -199,7 +200,7 @@ def _stated_window(document: Mapping[str, Any]) -> tuple[int, int] | None:
 def _number(document: Mapping[str, Any], key: str, most: float) -> float | None:
     if document.get(key) is None:
         return None
-    value = _table.parse_number(str(document[key]).strip())
+    value = parse_number(str(document[key]).strip())
     if value is None or not abs(value) <= most:
         raise InputError(f"{key} must be a number from {-most:g} to {most:g}.")
     return value

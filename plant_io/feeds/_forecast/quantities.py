@@ -5,17 +5,19 @@ import re
 import numpy as np
 
 from plant_io.errors import InputError
+from plant_io.feeds._conversions import FAHRENHEIT, KELVIN, KM_PER_H, KNOTS, MPH
 from plant_io.feeds._forecast.layouts import Quantity
-from plant_io.feeds._table import Floats, words
+from plant_io.feeds._numbers import Floats
+from plant_io.feeds._table import words
 
 _SUN_UNITS = {"wm2": (1.0, 0.0), "kwm2": (1000.0, 0.0)}
 _UNITS = {
     "temp_air": dict.fromkeys(("c", "degc", "celsius"), (1.0, 0.0))
-    | dict.fromkeys(("f", "degf", "fahrenheit"), (5 / 9, -160 / 9))
-    | dict.fromkeys(("k", "kelvin"), (1.0, -273.15)),
-    "wind_speed": {"ms": (1.0, 0.0), "ms1": (1.0, 0.0), "mph": (0.44704, 0.0)}
-    | dict.fromkeys(("kmh", "kph"), (1 / 3.6, 0.0))
-    | dict.fromkeys(("kn", "kt", "knots"), (1852 / 3600, 0.0)),
+    | dict.fromkeys(("f", "degf", "fahrenheit"), FAHRENHEIT)
+    | dict.fromkeys(("k", "kelvin"), KELVIN),
+    "wind_speed": {"ms": (1.0, 0.0), "ms1": (1.0, 0.0), "mph": MPH}
+    | dict.fromkeys(("kmh", "kph"), KM_PER_H)
+    | dict.fromkeys(("kn", "kt", "knots"), KNOTS),
 }
 _SUN_RANGE = (-20.0, 1500.0, "W/m²")
 _RANGES = {"temp_air": (-70.0, 58.0, "°C"), "wind_speed": (0.0, 75.0, "m/s")}

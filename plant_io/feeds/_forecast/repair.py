@@ -9,8 +9,9 @@ from pvlib.irradiance import erbs
 from plant_io.errors import InputError
 from plant_io.feeds._forecast.layouts import Columns
 from plant_io.feeds._forecast.quantities import in_our_units, require_watts
+from plant_io.feeds._numbers import Floats
 from plant_io.feeds._stamps import DAY, HOUR
-from plant_io.feeds._table import Column, Floats
+from plant_io.feeds._table import Column
 from plant_io.feeds.site import Site
 from plant_io.feeds.sun import sun_position
 

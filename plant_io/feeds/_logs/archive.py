@@ -10,7 +10,8 @@ from plant_io.errors import InputError
 from plant_io.feeds._grid import MAX_COLUMNS, Block
 from plant_io.feeds._logs.format import Heading
 from plant_io.feeds._logs.values import counted
-from plant_io.feeds._table import Codes, Floats, parse_number, words
+from plant_io.feeds._numbers import Codes, Floats, parse_number
+from plant_io.feeds._table import words
 
 _MAX_CELLS = 2**28
 _TAG = r"(var|tag|variable|signal|point|sensor|item) ?(name|id)?|name|entity id|channel|field"

@@ -10,6 +10,7 @@ from plant_io.errors import InputError
 from plant_io.feeds._grid import TIME_WORDS, Block, Grid
 from plant_io.feeds._logs.format import MAP_EXAMPLE, Heading, LogFormat
 from plant_io.feeds._logs.values import counted, on_lines
+from plant_io.feeds._numbers import Floats, decimal_mark, parse_number, read_numbers
 from plant_io.feeds._stamps import (
     DAY,
     HOUR,
@@ -20,7 +21,7 @@ from plant_io.feeds._stamps import (
     parse_stamps,
     stated_zone,
 )
-from plant_io.feeds._table import Column, Floats, decimal_mark, parse_number, read_numbers, words
+from plant_io.feeds._table import Column, words
 from plant_io.feeds.local_time import moments_of_rows
 
 _PARTS = ("year|jahr", "month|monat", "day|tag", "hour|stunde", "minute", "second|sekunde")

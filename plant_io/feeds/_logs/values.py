@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from plant_io.feeds._table import Floats, decimal_mark, decimal_vote, read_numbers
+from plant_io.feeds._numbers import Floats, decimal_mark, decimal_vote, read_numbers
 
 _STATES = dict.fromkeys(("on", "true", "yes", "ein", "an", "wahr", "open"), 1.0)
 _STATES |= dict.fromkeys(("off", "false", "no", "aus", "falsch", "closed"), 0.0)

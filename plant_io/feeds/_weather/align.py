@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from plant_io.errors import InputError
+from plant_io.feeds._numbers import Floats
 from plant_io.feeds._stamps import HOUR
-from plant_io.feeds._table import Floats
 from plant_io.feeds._weather.closure import POOR_FIT, Closure
 from plant_io.feeds._weather.record import Record, place_name
 from plant_io.feeds.site import Site, zone_for_longitude

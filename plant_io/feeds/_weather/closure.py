@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import least_squares
 
-from plant_io.feeds._table import Floats
+from plant_io.feeds._numbers import Floats
 from plant_io.feeds._weather.record import IRRADIANCES
 from plant_io.feeds.site import Site
 from plant_io.feeds.sun import sun_position

@@ -7,8 +7,9 @@ import numpy as np
 
 from plant_io.errors import InputError
 from plant_io.feeds import _table
+from plant_io.feeds._numbers import Floats
 from plant_io.feeds._stamps import DAY, HOUR, calendar_days
-from plant_io.feeds._table import Column, Floats, Row, RowError
+from plant_io.feeds._table import Column, Row, RowError
 from plant_io.feeds._weather import pvgis, year
 from plant_io.feeds._weather.record import QUANTITIES, Record, header_number, header_site
 

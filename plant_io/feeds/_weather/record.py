@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pydantic import ValidationError
 
 from plant_io.errors import InputError
-from plant_io.feeds._table import Floats, parse_number
+from plant_io.feeds._numbers import Floats, parse_number
 from plant_io.feeds.site import Site, zone_for_longitude, zone_for_offset
 
 IRRADIANCES = ("dni", "ghi", "dhi")

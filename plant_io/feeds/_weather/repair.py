@@ -7,8 +7,9 @@ import numpy as np
 from pvlib import irradiance
 
 from plant_io.errors import InputError
+from plant_io.feeds._numbers import Floats
 from plant_io.feeds._stamps import DAY, HOUR
-from plant_io.feeds._table import Floats, RowError
+from plant_io.feeds._table import RowError
 from plant_io.feeds._weather.record import IRRADIANCES, Record
 from plant_io.feeds.site import Site
 from plant_io.feeds.sun import sun_position

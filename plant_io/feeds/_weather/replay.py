@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from plant_io.feeds._numbers import Floats
 from plant_io.feeds._stamps import DAY
-from plant_io.feeds._table import Floats
 from plant_io.feeds._weather import year
 from plant_io.feeds._weather.record import IRRADIANCES
 from plant_io.feeds.site import Site

@@ -7,7 +7,9 @@ import numpy as np
 
 from plant_io.errors import InputError
 from plant_io.feeds import _table
+from plant_io.feeds._conversions import FAHRENHEIT, KELVIN, KM_PER_H, KNOTS, MPH
 from plant_io.feeds._grid import find_table
+from plant_io.feeds._numbers import Floats
 from plant_io.feeds._stamps import (
     DAY,
     HOUR,
@@ -17,7 +19,7 @@ from plant_io.feeds._stamps import (
     parse_stamps,
     stated_zone,
 )
-from plant_io.feeds._table import Column, Floats, Row, RowError
+from plant_io.feeds._table import Column, Row, RowError
 from plant_io.feeds._weather import year
 from plant_io.feeds._weather.align import civil_moments
 from plant_io.feeds._weather.record import IRRADIANCES, QUANTITIES, Record
@@ -49,13 +51,13 @@ _NOT_THE_VALUE = re.compile(
 _UNITS = {  # pattern in the heading: (name, factor, offset)
     "irradiance": {r"\bkw m": ("kW/m²", 1000.0, 0.0)},
     "temp_air": {
-        r"\b(deg ?)?f$|fahrenheit": ("°F", 5 / 9, -160 / 9),
-        r"\bk$|kelvin": ("kelvin", 1.0, -273.15),
+        r"\b(deg ?)?f$|fahrenheit": ("°F", *FAHRENHEIT),
+        r"\bk$|kelvin": ("kelvin", *KELVIN),
     },
     "wind_speed": {
-        r"\bkm ?h\b|\bkph\b": ("km/h", 1 / 3.6, 0.0),
-        r"\bmph\b": ("mph", 0.44704, 0.0),
-        r"\b(kn|kts?|knots)\b": ("knots", 1852 / 3600, 0.0),
+        r"\bkm ?h\b|\bkph\b": ("km/h", *KM_PER_H),
+        r"\bmph\b": ("mph", *MPH),
+        r"\b(kn|kts?|knots)\b": ("knots", *KNOTS),
     },
 }
 

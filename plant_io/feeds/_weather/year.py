@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from plant_io.errors import InputError
+from plant_io.feeds._numbers import Floats
 from plant_io.feeds._stamps import DAY
-from plant_io.feeds._table import Floats
 
 YEAR = 2023
 LEAP_YEAR = 2024  # holds the rows of a file that has a 29 February

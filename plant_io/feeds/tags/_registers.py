@@ -8,7 +8,7 @@ from typing import get_args
 from plant_io.addresses import BIT_AREAS, READ_ONLY_AREAS, REGISTER_AREAS, parse_modbus
 from plant_io.codecs import DataType, size_of
 from plant_io.errors import InputError
-from plant_io.feeds._table import parse_number
+from plant_io.feeds._numbers import parse_number
 from plant_io.feeds.tags._headings import Record, plain
 from plant_io.feeds.tags._records import Entry, Given, ListedTag, Skipped
 from plant_io.feeds.tags.units import stated_unit, unit_and_step

@@ -4,6 +4,8 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
+from plant_io.feeds._conversions import FAHRENHEIT, KELVIN, KM_PER_H, MPH
+
 
 @dataclass(frozen=True, slots=True)
 class Measure:
@@ -20,8 +22,8 @@ def _each(quantity: str, sizes: dict[str, float]) -> dict[str, Measure]:
 
 _MEASURES = {
     **_each("temperature", {"°c degc gradc celsius oc c": 1}),
-    **dict.fromkeys(("°f", "degf"), Measure("temperature", 5 / 9, -160 / 9)),
-    **dict.fromkeys(("k", "kelvin"), Measure("temperature", 1, -273.15)),
+    **dict.fromkeys(("°f", "degf"), Measure("temperature", *FAHRENHEIT)),
+    **dict.fromkeys(("k", "kelvin"), Measure("temperature", *KELVIN)),
     **_each("pressure", {"bar barg": 1, "mbar hpa": 1e-3, "kpa": 0.01, "pa": 1e-5, "mpa": 10}),
     **_each("pressure", {"psi psig": 0.0689476}),
     **_each("flow", {"m3/h cbm/h nm3/h": 1, "m3/s": 3600, "l/h": 1e-3, "l/min lpm": 0.06}),
@@ -30,7 +32,7 @@ _MEASURES = {
     **_each("power", {"kw": 1, "w": 1e-3, "mw": 1e3}),
     **_each("energy", {"kwh": 1, "wh": 1e-3, "mwh": 1e3}),
     **_each("irradiance", {"w/m2 w/qm": 1, "kw/m2": 1e3}),
-    **_each("speed", {"m/s": 1, "km/h": 1 / 3.6, "mph": 0.44704}),
+    **_each("speed", {"m/s": 1, "km/h": KM_PER_H[0], "mph": MPH[0]}),
     **_each("rotation", {"rpm 1/min u/min": 1}),
     **_each("share", {"% percent prozent": 1, "‰": 0.1}),
     **_each("time", {"d": 1, "h": 1 / 24, "min": 1 / 1440, "s": 1 / 86400}),
