@@ -1,14 +1,62 @@
+import gc
 import os
-import socket
+import signal
+from functools import lru_cache
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
+from tests.steady import PATIENCE_S, SteadyLoop, spare_port
+
+# Before numpy loads. The matrices are small: more threads only take the other worker's core.
+os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+LONGEST_FILES = (
+    "test_coverage.py",
+    "test_simulate.py",
+    "test_in_chromium.py",
+    "test_convex.py",
+    "test_strategies.py",
+    "test_demo.py",
+    "test_service.py",
+    "test_install.py",
+    "test_live.py",
+    "test_fault_campaign.py",
+)
+
+
+def pytest_collection_modifyitems(items):
+    """Long files go first, so that no worker is left alone with one at the end."""
+    items.sort(key=lambda item: item.path.name not in LONGEST_FILES)
+    gc.freeze()  # or each full collection walks through every library again
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _steady():
+    # Under nohup or &, Ctrl-C is ignored. Children inherit that, but never a handler.
+    if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+        signal.signal(signal.SIGINT, lambda *_: None)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("asyncio.events.new_event_loop", SteadyLoop)
+        patch.setattr("controller.service.desk._PATIENCE_S", PATIENCE_S)  # for the disk
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _shared_steps():
+    """Hundreds of tests simulate the same model, so its symbolic step is worked out once."""
+    from plants.integration import Integrator
+
+    work_out = Integrator._one_step
+    step = lru_cache(16)(lambda model, stages: work_out(Integrator(model), model, stages))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Integrator, "_one_step", staticmethod(step))
+        yield
 
 
 def skip_outside_ci(reason):
@@ -33,10 +81,4 @@ def shared_data():
 @pytest.fixture
 def free_port():
     """Call for a loopback port that nothing listens on."""
-
-    def find():
-        with socket.socket() as probe:
-            probe.bind(("127.0.0.1", 0))
-            return probe.getsockname()[1]
-
-    return find
+    return spare_port

@@ -30,11 +30,25 @@ def git_url(source):
     return f"git+{source.as_uri()}"
 
 
+@pytest.fixture(scope="module")
+def shared_venv(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("install")
+    run(find_uv_bin(), "venv", "--python", sys.executable, "venv", cwd=folder)
+    return folder / "venv"
+
+
+@pytest.fixture
+def venv(shared_venv):
+    """Without heathelm. The libraries that an earlier install brought stay, compiled."""
+    yield shared_venv
+    run(find_uv_bin(), "pip", "uninstall", "--python", shared_venv, "heathelm", cwd=shared_venv)
+    assert not list(shared_venv.glob("lib/*/site-packages/controller/**/*.py"))
+
+
 @pytest.mark.parametrize("package", [wheel, git_url])
-def test_the_demo_runs_from_a_clean_install(package, tmp_path, free_port):
+def test_the_demo_runs_from_a_clean_install(package, venv, tmp_path, free_port):
     source = shutil.copytree(ROOT, tmp_path / "source", ignore=NOT_SOURCE)
-    uv, venv, pins = find_uv_bin(), tmp_path / "venv", "source/requirements.lock"
-    run(uv, "venv", "--python", sys.executable, venv, cwd=tmp_path)
+    uv, pins = find_uv_bin(), "source/requirements.lock"
     run(uv, "pip", "install", "--python", venv, "--constraint", pins, package(source), cwd=tmp_path)
     shutil.rmtree(source)
 

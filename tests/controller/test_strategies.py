@@ -9,7 +9,7 @@ from controller.cycle import ControllerState, run_cycle
 from controller.safety.orders import Mode, Strategy
 from plant_io.clock import Instant
 from plant_io.snapshot import Snapshot
-from tests.plants.solar import DAY, HOUR, SUMMER_DAY, WINTER_DAY, clear_day, simulated, solar_plant
+from tests.plants.solar import HOUR, SUMMER_DAY, WINTER_DAY, clear_day, simulated, solar_plant
 
 POLL_S = 30.0
 SEASONS = pytest.mark.parametrize("season", ["summer", "winter"])
@@ -39,10 +39,17 @@ def run(truth, state, season, duration_s):
     return seen
 
 
+def day(season, hot_side="bypass", cold_side="fixed-opening", hours=24, **numbers):
+    usual = solar_plant().rule_settings
+    changed = tuple((k, v) for k, v in numbers.items() if v != getattr(usual, k))
+    return _day(season, hot_side, cold_side, hours, changed)
+
+
 @cache
-def day(season, hot_side="bypass", cold_side="fixed-opening", **numbers):
+def _day(season, hot_side, cold_side, hours, numbers):
     truth = simulated(SUMMER_DAY if season == "summer" else WINTER_DAY, season=season)
-    return run(truth, controller(numbers, hot_side=hot_side, cold_side=cold_side), season, DAY)
+    state = controller(numbers, hot_side=hot_side, cold_side=cold_side)
+    return run(truth, state, season, hours * HOUR)
 
 
 @SEASONS
@@ -63,7 +70,7 @@ def test_bypass_and_fixed_opening_leave_their_valves_alone(season):
 
 @pytest.mark.parametrize(("season", "target"), [("summer", 120), ("winter", 65)])
 def test_fixed_storage_holds_the_tank_through_the_afternoon(season, target):
-    seen = day(season, "fixed-storage", storage_temp=target, winter_storage_temp=target)
+    seen = day(season, "fixed-storage", hours=16, storage_temp=target, winter_storage_temp=target)
     assert seen["hot_tank"][13 * 120 : 16 * 120] == pytest.approx(target, abs=4)
 
 

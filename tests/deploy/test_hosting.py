@@ -9,7 +9,6 @@ import signal
 import socket
 import subprocess
 import sys
-import time
 import tomllib
 
 import httpx
@@ -17,7 +16,8 @@ import pytest
 import yaml
 
 from controller.cli import main
-from tests.controller.cli.processes import PATIENCE_S, ROOT, started, stop
+from tests.controller.cli.processes import ROOT, started, stop
+from tests.steady import PATIENCE_S, eventually, listens
 
 COMPOSE = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
 DOCKERFILE = (ROOT / "deploy/Dockerfile").read_text()
@@ -79,13 +79,11 @@ def test_the_two_services_come_up_healthy_and_stop_cleanly(here):
         started(*here(*COMPOSE["plc"]["command"])) as plc,
         started(*here(*controller_keys["command"]), token=TOKEN) as controller,
     ):
-        deadline = time.monotonic() + PATIENCE_S
-        while subprocess.run(probe, capture_output=True).returncode:
-            assert controller.poll() is None, controller.communicate()[0]
-            assert time.monotonic() < deadline
-            time.sleep(0.5)
-        headers = {"Authorization": f"Bearer {TOKEN}"}
-        page = httpx.get(f"http://127.0.0.1:{port}/metrics", headers=headers, trust_env=False)
+        eventually(lambda: controller.poll() is not None or listens(int(port)))
+        assert controller.poll() is None, controller.communicate()[0]
+        eventually(lambda: subprocess.run(probe, capture_output=True).returncode == 0)
+        url, headers = f"http://127.0.0.1:{port}/metrics", {"Authorization": f"Bearer {TOKEN}"}
+        page = httpx.get(url, headers=headers, trust_env=False, timeout=PATIENCE_S)
         output = stop(controller, signal.SIGTERM)
         stop(plc, signal.SIGTERM)
     assert 'heathelm_requested_mode{mode="auto"} 1.0' in page.text

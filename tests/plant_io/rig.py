@@ -2,7 +2,6 @@
 
 import asyncio
 import functools
-import socket
 import tomllib
 from contextlib import asynccontextmanager, suppress
 
@@ -12,6 +11,7 @@ from plant_io.config import FieldConfig
 from plant_io.endpoint import PlcEndpoint
 from plant_io.layout import default_layout
 from plant_io.link import Link
+from tests.steady import spare_port
 
 both_protocols = pytest.mark.parametrize("protocol", ["modbus", "s7"])
 TIMEOUT_S = 0.4
@@ -31,12 +31,6 @@ class Clock:
 
     def __call__(self):
         return self.now
-
-
-def spare_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
 
 
 def standard(protocol, sensors=("temp", "flow"), commands=("pump",), **device):

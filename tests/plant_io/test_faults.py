@@ -15,9 +15,9 @@ from tests.plant_io.rig import (
     in_loop,
     plain,
     running,
-    spare_port,
     standard,
 )
+from tests.steady import spare_port
 
 PLC_PROCESS = """
 import asyncio, sys

@@ -7,16 +7,8 @@ import pytest
 from plant_io.endpoint import PlcEndpoint
 from plant_io.errors import InputError
 from plant_io.snapshot import Quality
-from tests.plant_io.rig import (
-    VALUES,
-    at_port,
-    both_protocols,
-    in_loop,
-    plain,
-    running,
-    spare_port,
-    standard,
-)
+from tests.plant_io.rig import VALUES, at_port, both_protocols, in_loop, plain, running, standard
+from tests.steady import spare_port
 
 SAMPLES = {
     "int16": (2, -25),

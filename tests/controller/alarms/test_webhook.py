@@ -15,6 +15,7 @@ from plant_io.clock import ManualClock
 from plant_io.errors import InputError
 from tests.controller.service.rig import running, summer
 from tests.plant_io.rig import in_loop
+from tests.steady import PATIENCE_S
 
 
 @asynccontextmanager
@@ -47,7 +48,7 @@ async def hooked(url):
 
 
 async def until(condition):
-    async with asyncio.timeout(30):
+    async with asyncio.timeout(PATIENCE_S):
         while not condition():  # noqa: ASYNC110
             await asyncio.sleep(0.01)
 

@@ -14,8 +14,8 @@ from controller.api import create_app
 from controller.plantfile import parse, template
 from controller.safety.orders import Mode
 from controller.service import InlinePlanner, Service
-from tests.controller.service.rig import Rig, summer
-from tests.plant_io.rig import spare_port
+from tests.controller.service.rig import SHORT_SIGHTED, Rig, summer
+from tests.steady import spare_port
 
 OVERRIDES = "{ chilled_setpoint = [6, 10], hot_tank_valve = [0, 50], pump_flow = [0, 0] }"
 
@@ -47,6 +47,7 @@ class Site:
 @asynccontextmanager
 async def opened(folder, exposure=None, polls=0):
     file = parse(plant_text())
+    file = file.model_copy(update={"tuning": file.tuning.model_copy(update=SHORT_SIGHTED)})
     planner = InlinePlanner(file)
     rig = Rig(replace(summer(), file=file), Mode.AUTO, planner)
     rig.service = Service(file, rig.clock, Mode.AUTO, lambda: rig.real_s, planner, data=folder)

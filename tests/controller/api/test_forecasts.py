@@ -2,6 +2,7 @@ import asyncio
 
 from tests.controller.api.test_api import api
 from tests.plant_io.rig import in_loop
+from tests.steady import PATIENCE_S
 
 
 def table(now, temp_air=33):
@@ -15,7 +16,7 @@ async def test_a_pushed_forecast_is_shown_and_reaches_the_planner():
         assert (await client.get("forecast")).json()["source"] == "the site's own sensors"
         now = rig.clock.now().utc
         assert (await client.put("forecast", content=table(now))).status_code == 200
-        async with asyncio.timeout(20):
+        async with asyncio.timeout(PATIENCE_S):
             while rig.service.state.optimiser.outlook.inputs.at(now + 3600)["temp_air"] != 33:
                 await rig.poll(seconds=1)
         shown = (await client.get("forecast")).json()

@@ -12,6 +12,7 @@ from plant_io.errors import InputError
 from plant_io.feeds.forecast import MAX_BYTES
 from tests.controller.api.site import opened, served
 from tests.plant_io.rig import in_loop
+from tests.steady import PATIENCE_S
 
 MANUAL = {"mode": "manual"}
 
@@ -145,12 +146,12 @@ async def test_revoking_cuts_an_open_stream_busy_or_idle(tmp_path, free_port, ne
         finally:
             ended.set()
 
-    async with opened(tmp_path) as site, asyncio.timeout(60):
+    async with opened(tmp_path) as site, asyncio.timeout(PATIENCE_S):
         site.app.get("/feed")(lambda: StreamingResponse(lines()))
         headers = {"Authorization": f"Bearer {site.tokens['viewer']}"}
         async with (
             served(site.app, free_port()) as url,
-            httpx.AsyncClient(headers=headers, trust_env=False, timeout=30) as client,
+            httpx.AsyncClient(headers=headers, trust_env=False, timeout=PATIENCE_S) as client,
             client.stream("GET", f"{url}/feed") as reply,
         ):
             queue.put_nowait(b"before")

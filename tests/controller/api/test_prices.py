@@ -6,6 +6,7 @@ import pytest
 from tests.controller.api.test_api import api
 from tests.controller.service.rig import summer
 from tests.plant_io.rig import in_loop
+from tests.steady import PATIENCE_S
 
 
 def day(rig, later, price):
@@ -23,7 +24,7 @@ async def test_pushing_tomorrow_keeps_today_and_both_reach_the_plan():
         shown = (await client.put("prices", json=day(rig, 1, 700))).json()
         assert [shown["price"][i] for i in (0, 96)] == [-0.04, 0.7]
         assert [shown["estimated"][i] for i in (0, 96, 200)] == [False, False, True]
-        async with asyncio.timeout(30):
+        async with asyncio.timeout(PATIENCE_S):
             while (await client.get("plan")).json()["steps"][0]["weights"]["electricity"] != -0.04:
                 await rig.poll(seconds=1)
         assert (await client.delete("prices")).status_code == 204

@@ -11,6 +11,7 @@ from schemathesis.checks import not_a_server_error
 
 from tests.controller.api.site import opened, served
 from tests.plant_io.rig import in_loop
+from tests.steady import PATIENCE_S
 
 QUICK = settings(
     max_examples=12,
@@ -46,7 +47,7 @@ def fuzz(url, schema, token, names, poll):
                 for key in sorted(names.keys() & set(given_names or ())):
                     if chance.random() < 0.8:
                         given_names[key] = chance.choice(names[key])
-            reply = case.call(url, headers={"Authorization": f"Bearer {token}"})
+            reply = case.call(url, headers={"Authorization": f"Bearer {token}"}, timeout=PATIENCE_S)
             case.validate_response(reply, checks=[not_a_server_error])
             codes[operation.label].add(reply.status_code)
 

@@ -4,14 +4,14 @@ import os
 import signal
 import subprocess
 import sys
-import time
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import httpx
 
+from tests.steady import PATIENCE_S, eventually
+
 ROOT = Path(__file__).resolve().parents[3]
-PATIENCE_S = 180
 
 
 @contextmanager
@@ -41,20 +41,18 @@ def started(*arguments, program=None, cwd=ROOT, token=None):
 
 
 def client(port):
-    return httpx.Client(base_url=f"http://127.0.0.1:{port}/api/v1", trust_env=False)
+    url = f"http://127.0.0.1:{port}/api/v1"
+    return httpx.Client(base_url=url, trust_env=False, timeout=PATIENCE_S)
 
 
 def await_mode(process, port, mode):
-    deadline, status = time.monotonic() + PATIENCE_S, None
+    def status():
+        assert process.poll() is None, process.communicate()[0]
+        with suppress(httpx.TransportError):
+            return api.get("/status").json()
+
     with client(port) as api:
-        while time.monotonic() < deadline:
-            assert process.poll() is None, process.communicate()[0]
-            with suppress(httpx.TransportError):
-                status = api.get("/status").json()
-                if status["mode"]["achieved"] == mode:
-                    return status
-            time.sleep(0.2)
-    raise AssertionError(f"never reached {mode}: {status and status['mode']}")
+        return eventually(status, lambda seen: seen and seen["mode"]["achieved"] == mode)
 
 
 def stop(process, number=signal.SIGINT):

@@ -7,6 +7,7 @@ import trustme
 from cryptography.hazmat.primitives import serialization
 
 from tests.controller.cli.processes import started, stop
+from tests.steady import PATIENCE_S
 
 
 @pytest.fixture
@@ -77,7 +78,9 @@ def test_over_tls_tokens_come_and_go_while_it_runs(heathelm, plant_file, free_po
         assert any("heathelm token add" in line for line in controller.stdout)
         token = heathelm("token", "add", "day", "--role", "operator").out.strip()
         headers = {"Authorization": f"Bearer {token}"}
-        with httpx.Client(verify=trust, headers=headers, trust_env=False, timeout=60) as client:
+        with httpx.Client(
+            verify=trust, headers=headers, trust_env=False, timeout=PATIENCE_S
+        ) as client:
             assert client.put(url, json=order).status_code == 200
             heathelm("token", "revoke", "day")
             assert client.put(url, json=order).status_code == 401

@@ -16,6 +16,7 @@ from controller.historian.store import Historian
 from controller.plantfile import build_plant, load
 from plant_io.feeds.logs import read_log
 from simulator.mismatch import mismatched
+from tests.steady import PATIENCE_S
 
 QUICK = ("--fit", "collector.absorbed")
 
@@ -122,7 +123,7 @@ def test_a_data_folder_serves_as_a_log_within_a_range_of_time(calibrate, folder,
             ]
             padded = np.pad(values, (0, historian.width - len(values)))
             historian.add_samples(int(moment), samples.cells_of(padded))
-            assert row % 50 or historian.writer.flush(30)
+            assert row % 50 or historian.writer.flush(PATIENCE_S)
     since = pd.Timestamp(log.times[0] + 86400, unit="s", tz="UTC").isoformat()
     result = calibrate(*QUICK, "--from", since, logs=[tmp_path / "data"])
     assert float(result["notes"][0].split()[0]) == pytest.approx(5, abs=0.1)

@@ -9,6 +9,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.steady import PATIENCE_S
+
 SHORT = ("compare", "solar-cooling", "--days", "0.02", "--jobs", "1")
 
 
@@ -77,7 +79,7 @@ def test_ctrl_c_ends_every_process_without_a_traceback():
                 time.sleep(0.05)  # for two workers and Python's resource tracker
             os.killpg(process.pid, signal.SIGINT)
             # The pipe closes only when every process that shares it has ended.
-            _, errors = process.communicate(timeout=60)
+            _, errors = process.communicate(timeout=PATIENCE_S)
         finally:
             process.kill()
     assert process.returncode == 130

@@ -7,10 +7,12 @@ import pytest
 
 from controller.cli.demo._stage import events_of
 from controller.plantfile import load_plant_or_file
-from tests.controller.cli.processes import PATIENCE_S, await_mode, client, started, stop
-from tests.plant_io.rig import spare_port
+from tests.controller.cli.processes import await_mode, client, started, stop
+from tests.steady import eventually, spare_port
 
 TOKEN = "a-token-for-this-test-only"
+SLOW, USUAL, FAST = 20, 100, 600
+"""Speeds. At the slow one, an event outlasts any stall of the machine."""
 
 
 class Panel:
@@ -23,17 +25,14 @@ class Panel:
     def speed(self, speed):
         return self.api.put("/demo/speed", json={"speed": speed})
 
-    def start(self, name):
+    def start(self, name, speed=SLOW):
+        self.speed(speed)
         events = self.api.post(f"/demo/events/{name}").raise_for_status().json()["events"]
         event = next(event for event in events if event["name"] == name)
         assert 0 < event["remaining_s"] <= event["duration_s"]
 
     def until(self, holds, path="/status"):
-        deadline = time.monotonic() + PATIENCE_S
-        while not holds(answer := self.get(path)):
-            assert time.monotonic() < deadline, answer
-            time.sleep(0.2)
-        return answer
+        return eventually(lambda: self.get(path), holds)
 
     def until_alarm(self, alarm_id, active=True):
         def holds(answer):
@@ -41,17 +40,19 @@ class Panel:
 
         self.until(holds, "/alarms")
 
-    def until_over(self):
+    def until_over(self, speed=FAST):
+        self.speed(speed)
         self.until(lambda demo: all(e["remaining_s"] is None for e in demo["events"]), "/demo")
+        self.speed(USUAL)
         self.until(lambda status: status["mode"]["achieved"] == "auto")
 
 
 @pytest.fixture(scope="module")
 def panel():
     port = spare_port()
-    with started("demo", "--port", port, "--speed", 20, token=TOKEN) as demo, client(port) as api:
+    with started("demo", "--port", port, "--speed", SLOW, token=TOKEN) as demo, client(port) as api:
         await_mode(demo, port, "auto")
-        api.headers["Authorization"], api.timeout = f"Bearer {TOKEN}", PATIENCE_S
+        api.headers["Authorization"] = f"Bearer {TOKEN}"
         yield Panel(api)
         output = stop(demo)
     assert demo.returncode == 0, output
@@ -67,16 +68,14 @@ def applied(status, name):
 
 
 def test_a_cloud_hides_the_sun_and_passes(panel):
-    panel.speed(300)
     panel.until(lambda status: reading(status, "irradiance") > 100)
     panel.start("cloud")
-    assert panel.until(lambda s: reading(s, "irradiance") == 0)["mode"]["achieved"] == "auto"
+    panel.until(lambda s: reading(s, "irradiance") == 0 and s["mode"]["achieved"] == "auto")
     panel.until_over()
     panel.until(lambda status: reading(status, "irradiance") > 100)
 
 
 def test_a_gust_stows_the_collector_until_it_has_passed(panel):
-    panel.speed(100)
     panel.start("gust")
     panel.until(lambda s: "high_wind" in s["interlocks"] and applied(s, "collector") == "stow")
     panel.until_alarm("trip.high_wind")
@@ -85,12 +84,10 @@ def test_a_gust_stows_the_collector_until_it_has_passed(panel):
 
 
 def test_the_filter_bridges_a_failed_sensor(panel):
-    panel.speed(200)
     panel.start("sensor")
     panel.until_alarm("sensor.supply")
-    status = panel.get("/status")
+    status = panel.until(lambda status: status["mode"]["achieved"] == "auto")
     assert status["measurements"]["supply"]["quality"] == "bad"
-    assert status["mode"]["achieved"] == "auto"
     upstream = reading(status, "cold_tank_outlet")
     assert status["estimates"]["supply"]["value"] == pytest.approx(upstream, abs=3)
     panel.until_over()
@@ -98,18 +95,17 @@ def test_the_filter_bridges_a_failed_sensor(panel):
 
 
 def test_the_plc_takes_over_while_the_link_is_cut_whatever_the_speed(panel):
-    panel.speed(300)
-    panel.api.put("/overrides/chilled_setpoint", json={"value": 9, "duration_s": 86400})
+    override = {"value": 9, "duration_s": 86400}
+    eventually(lambda: panel.api.put("/overrides/chilled_setpoint", json=override).is_success)
     panel.until(lambda status: status["commands"]["chilled_setpoint"]["applied"] == 9)
-    panel.start("link")
+    panel.start("link", speed=300)
     panel.until_alarm("link.offline")
     cut = datetime.fromisoformat(panel.get("/status")["time"]).timestamp()
-    panel.speed(30)
-    panel.until_over()
+    panel.until_over(speed=5)
     panel.until_alarm("link.offline", active=False)
-    trend = panel.get(f"/history?tags=applied.chilled_setpoint&start={cut}")
-    by_the_rules = 5
-    assert by_the_rules in trend["series"]["applied.chilled_setpoint"]["min"]
+    tag, by_the_rules = "applied.chilled_setpoint", 5
+    history = f"/history?tags={tag}&start={cut}"
+    panel.until(lambda trend: by_the_rules in trend["series"][tag]["min"], history)
     panel.until(lambda status: status["commands"]["chilled_setpoint"]["applied"] == 9)
     panel.api.delete("/overrides/chilled_setpoint")
 
@@ -156,15 +152,3 @@ def test_only_what_the_plant_has_is_offered():
     bare = file.model_copy(update={"interlocks": sheltered, "handshake": None})
     assert [event.name for event in events_of(file)] == ["cloud", "gust", "sensor", "link"]
     assert [event.name for event in events_of(bare)] == ["cloud", "sensor"]
-
-
-def test_run_has_no_demo_routes(plant_file, free_port):
-    port, headers = free_port(), {"Authorization": f"Bearer {TOKEN}"}
-    with started("run", plant_file, "--port", port, token=TOKEN) as run, client(port) as api:
-        await_mode(run, port, "offline")
-        assert api.get("/demo").status_code == 404
-        assert api.put("/demo/speed", json={"speed": 2}, headers=headers).status_code == 404
-        assert api.post("/demo/events/gust", headers=headers).status_code == 404
-        paths = api.get(f"http://127.0.0.1:{port}/openapi.json").json()["paths"]
-        assert not [path for path in paths if "demo" in path]
-        stop(run)

@@ -5,6 +5,7 @@ import socket
 import pytest
 
 from tests.controller.cli.processes import await_mode, client, started, stop
+from tests.steady import eventually, listens
 
 TOKEN = "a-token-for-this-test-only"
 
@@ -14,10 +15,22 @@ def switch(port, mode, token):
         return api.put("/mode", json={"mode": mode}, headers={"Authorization": f"Bearer {token}"})
 
 
-def test_run_waits_for_the_soft_plc_and_then_controls_it(heathelm, plant_file, free_port):
+def assert_no_demo_routes(port):
+    with client(port) as api:
+        api.headers["Authorization"] = f"Bearer {TOKEN}"
+        assert api.get("/demo").status_code == 404
+        assert api.put("/demo/speed", json={"speed": 2}).status_code == 404
+        assert api.post("/demo/events/gust").status_code == 404
+        paths = api.get(f"http://127.0.0.1:{port}/openapi.json").json()["paths"]
+    assert not [path for path in paths if "demo" in path]
+
+
+def test_run_is_no_demo_and_waits_for_the_soft_plc_to_control_it(heathelm, plant_file, free_port):
     port = free_port()
+    plant_file.write_text(plant_file.read_text().replace("\nport = ", "\ntimeout_s = 30\nport = "))
     with started("run", plant_file, "--port", port, token=TOKEN) as controller:
         assert await_mode(controller, port, "offline")["mode"]["reason"]
+        assert_no_demo_routes(port)
         with started("plc", plant_file) as plc:
             await_mode(controller, port, "shadow")
             wiring = heathelm("check", plant_file, "--connect")
@@ -55,8 +68,7 @@ def test_no_process_outlives_a_killed_demo(free_port):
         await_mode(demo, port, "auto")
         output = stop(demo, signal.SIGKILL)
     plc_port = int(re.search(r"Soft PLC.*127\.0\.0\.1:(\d+)", output)[1])
-    with socket.socket() as probe:
-        assert probe.connect_ex(("127.0.0.1", plc_port)) != 0
+    eventually(lambda: not listens(plc_port))
 
 
 @pytest.mark.parametrize("command", ["demo", "run"])

@@ -3,14 +3,14 @@
 import json
 import signal
 import sys
-import time
 from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
 
 from controller.studies.sizing import cluster
-from tests.controller.cli.processes import PATIENCE_S, started, stop
+from tests.controller.cli.processes import started, stop
+from tests.steady import PATIENCE_S, eventually
 
 QUICK = ("--start", "01-15", "--days", 0.25, "--warm-up", 0, "--control", "conventional")
 FRAGILE = """
@@ -101,12 +101,12 @@ def test_it_resumes_after_ctrl_c_and_new_prices_need_no_runs(heathelm, fragile, 
     journal, hold = tmp_path / "plant-sizing.jsonl", tmp_path / "hold"
     command = "size", fragile, *QUICK, "--vary", "collector.area=110:130", "--jobs", 1
     hold.touch()
+
+    def journal_lines():
+        return journal.read_text().count("\n") if journal.exists() else 0
+
     with started(*command, "--report", tmp_path / "plant-sizing.html") as process:
-        deadline = time.monotonic() + PATIENCE_S
-        while not (journal.exists() and journal.read_text().count("\n") == 4):
-            assert process.poll() is None, process.communicate()[0]
-            assert time.monotonic() < deadline
-            time.sleep(0.05)
+        eventually(lambda: process.poll() is not None or journal_lines() == 4)
         printed = stop(process, signal.SIGINT)
     assert (process.returncode, "Traceback" in printed, "resume" in printed) == (130, False, True)
     hold.unlink()

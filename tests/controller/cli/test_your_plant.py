@@ -3,13 +3,11 @@
 import re
 import shlex
 import shutil
-import socket
-import time
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 
 from controller.plantfile import load
-from tests.controller.cli.processes import PATIENCE_S, ROOT, await_mode, client, started, stop
-from tests.plant_io.rig import spare_port
+from tests.controller.cli.processes import ROOT, await_mode, client, started, stop
+from tests.steady import eventually, listens, spare_port
 
 
 def commands(ports):
@@ -19,16 +17,6 @@ def commands(ports):
             program, *words = shlex.split(line)
             assert program == "heathelm"
             yield [ports.get(word, word) for word in words]
-
-
-def eventually(holds):
-    deadline = time.monotonic() + PATIENCE_S
-    while time.monotonic() < deadline:
-        with suppress(OSError):
-            if answer := holds():
-                return answer
-        time.sleep(0.2)
-    raise AssertionError("it never happened")
 
 
 def test_the_page_leads_from_a_tag_list_and_a_log_to_a_plan_in_shadow_mode(heathelm, tmp_path):
@@ -41,7 +29,7 @@ def test_the_page_leads_from_a_tag_list_and_a_log_to_a_plan_in_shadow_mode(heath
                 assert outcome.status == 0, (words, outcome.err)
                 continue
             process = running.enter_context(started(*words, cwd=tmp_path))
-            eventually(lambda: socket.create_connection(("127.0.0.1", plc)).close() is None)
+            eventually(lambda: listens(plc))
         await_mode(process, web, "shadow")
         with client(web) as api:
             assert eventually(lambda: api.get("/plan").json()["steps"])

@@ -8,8 +8,9 @@ from urllib.parse import urlsplit
 from playwright.sync_api import expect
 
 from tests.controller.cli.processes import client
+from tests.steady import PATIENCE_S
 
-PATIENCE_MS = 60_000
+PATIENCE_MS = 1000 * PATIENCE_S
 VIEWS = ("Overview", "Plan", "Trends", "Control", "Alarms", "Audit", "Savings")
 
 

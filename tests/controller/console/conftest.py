@@ -11,7 +11,7 @@ from controller.api.exposure import Exposure
 from tests.controller.api.site import opened, served
 from tests.controller.cli.processes import await_mode, started, stop
 from tests.controller.console.browsing import PATIENCE_MS, Demo, visited
-from tests.plant_io.rig import spare_port
+from tests.steady import spare_port
 
 NO_BACKGROUND_TRAFFIC = [
     "--disable-gpu",

@@ -20,6 +20,11 @@ def drawn(page, name):
     return page.locator(f'.schematic [data-signal="{name}"] .value')
 
 
+def set_speed(page, speed):
+    press(page, f"{speed}\N{MULTIPLICATION SIGN}")
+    expect(page.locator("#time")).to_contain_text(f"{speed}\N{MULTIPLICATION SIGN}")
+
+
 def test_the_printed_link_signs_in_to_a_light_live_overview_on_the_plants_clock(demo, visit):
     page = visit(demo.link, timezone_id="Asia/Tokyo")
     expect(page.locator("#who")).to_contain_text("engineer")
@@ -44,8 +49,7 @@ def test_the_printed_link_signs_in_to_a_light_live_overview_on_the_plants_clock(
 def test_an_override_reaches_the_plc_counts_down_and_expires_and_its_reason_stays_text(demo, visit):
     page = visit(demo.link)
     go(page, "Control")
-    press(page, "10\N{MULTIPLICATION SIGN}")
-    expect(page.locator("#time")).to_contain_text("10\N{MULTIPLICATION SIGN}")
+    set_speed(page, 10)
     order_override(page, "chilled_setpoint", "8.3", 300, MARKUP)
     expect(page.get_by_role("dialog")).to_contain_text(MARKUP)
     assert demo.get("/status")["overrides"] == {}
@@ -56,7 +60,7 @@ def test_an_override_reaches_the_plc_counts_down_and_expires_and_its_reason_stay
     expect(row(page, "chilled_setpoint")).to_contain_text(MARKUP)
     timer = page.get_by_role("timer")
     expect(timer).not_to_have_text(timer.text_content())
-    press(page, "60\N{MULTIPLICATION SIGN}")
+    set_speed(page, 60)
     expect(timer).to_have_count(0)
     expect(applied).not_to_have_text("8.3 °C")
 
@@ -76,6 +80,7 @@ def test_a_refusal_names_its_interlock(demo, visit):
 
 def test_a_gust_trips_the_collector_and_the_alarm_is_acknowledged(demo, visit):
     page = visit(demo.link)
+    set_speed(page, 10)  # so that the gust lasts for a minute
     page.locator('#demo [data-key="gust"]').click()
     expect(drawn(page, "collector")).to_have_text("stow")
     expect(page.locator(".schematic")).to_contain_text("Tripped")
@@ -84,6 +89,7 @@ def test_a_gust_trips_the_collector_and_the_alarm_is_acknowledged(demo, visit):
     press(page, "Acknowledge trip.high_wind")
     history = page.get_by_role("region", name="Alarm history").get_by_role("row")
     expect(history.filter(has_text="Acknowledged")).to_contain_text("Wind above 15 m/s")
+    set_speed(page, 60)
 
 
 def test_the_keyboard_changes_a_setpoint_and_updates_leave_focus_and_typing_alone(demo, visit):

@@ -15,7 +15,8 @@ from controller.plantfile import build_plant, parse, template
 from plants.registry import BUILT_IN
 from tests.controller.api.site import opened
 from tests.controller.cli.processes import ROOT
-from tests.plant_io.rig import in_loop, spare_port
+from tests.plant_io.rig import in_loop
+from tests.steady import PATIENCE_S, spare_port
 
 
 def events(chunk):
@@ -118,7 +119,10 @@ class Idle:
 
 @in_loop
 async def test_stopping_ends_a_stream_instead_of_cutting_it_off(tmp_path):
-    async with opened(tmp_path) as site, httpx.AsyncClient(trust_env=False, timeout=60) as client:
+    async with (
+        opened(tmp_path) as site,
+        httpx.AsyncClient(trust_env=False, timeout=PATIENCE_S) as client,
+    ):
         address = asyncio.get_running_loop().create_future()
         serving = asyncio.create_task(
             serve(Idle(), site.app, port=spare_port(), on_ready=address.set_result)

@@ -1,7 +1,6 @@
 """A service and a soft PLC on loopback, in lock step on one hand-moved clock."""
 
 from contextlib import asynccontextmanager
-from functools import cache
 
 from controller.plantfile import parse, template
 from controller.safety.orders import Mode
@@ -10,13 +9,14 @@ from controller.studies.scenario import Scenario
 from plant_io.clock import ManualClock
 from plant_io.feeds.weather import bundled_weather
 from simulator.soft_plc import SoftPlc
-from tests.plant_io.rig import spare_port
+from tests.steady import spare_port
 
-_weather = cache(bundled_weather)
+SHORT_SIGHTED = {"horizon_s": 3 * 3600.0}
+"""Tuning for tests that need a plan but do not judge it. A short one is much cheaper."""
 
 
 def summer(protocol="modbus", weather=None, hour=10, days=0.5, **tuning):
-    weather = weather or _weather()
+    weather = weather or bundled_weather()
     file = parse(template("solar-cooling", protocol, spare_port()))
     file = file.model_copy(update={"tuning": file.tuning.model_copy(update=tuning)})
     return Scenario(file, weather, weather.start_of("07-01") + hour * 3600, days)
@@ -47,7 +47,7 @@ class Rig:
 
 @asynccontextmanager
 async def running(scenario=None, mode=Mode.AUTO, planner=None, plc=True):
-    rig = Rig(scenario or summer(), mode, planner)
+    rig = Rig(scenario or summer(**SHORT_SIGHTED), mode, planner)
     try:
         if plc:
             await rig.plc.start()

@@ -11,10 +11,11 @@ from controller.service import PlannerProcess
 from tests.controller.service.flawed import Flawed
 from tests.controller.service.rig import running, summer
 from tests.plant_io.rig import in_loop
+from tests.steady import PATIENCE_S
 
 
 async def poll_until(rig, condition):
-    async with asyncio.timeout(120):
+    async with asyncio.timeout(PATIENCE_S):
         while not condition(mode := (await rig.poll(seconds=5)).mode):  # noqa: ASYNC110
             await asyncio.sleep(0.05)
     return mode
@@ -23,7 +24,7 @@ async def poll_until(rig, condition):
 @pytest.mark.parametrize(
     ("flaw", "reason"),
     [
-        ("hang", "did not answer within 5 s"),
+        ("hang", "did not answer within 2 s"),
         ("crash", "crashed: RuntimeError: no luck"),
         ("die", "died (exit status 3)"),
         ("infeasible", "found no plan: nothing fits"),
@@ -32,7 +33,8 @@ async def poll_until(rig, condition):
 )
 @in_loop
 async def test_the_rules_bridge_a_failed_planner_until_it_is_restarted(flaw, reason, tmp_path):
-    scenario = summer(plan_deadline_s=5, replan_s=86400)
+    deadline_s = 2 if flaw == "hang" else PATIENCE_S
+    scenario = summer(plan_deadline_s=deadline_s, replan_s=86400, horizon_s=3600.0)
     planner = PlannerProcess(scenario.file, partial(Flawed, flaw, tmp_path / "failed"))
     async with running(scenario, planner=planner) as rig:
         mode = await poll_until(rig, lambda mode: reason in mode.reason)
@@ -76,5 +78,5 @@ def test_the_planner_dies_with_a_killed_parent():
         line = parent.stdout.readline()
         parent.kill()
         # The planner shares this stderr, which therefore closes only when it has gone too.
-        parent.communicate(timeout=60)
+        parent.communicate(timeout=PATIENCE_S)
     assert line == b"spawned\n"

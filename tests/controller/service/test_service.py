@@ -1,14 +1,18 @@
 import asyncio
+from functools import partial
 
 import pytest
 
+from controller.planning.planners import make_planner
 from controller.safety.orders import Mode
+from controller.service import InlinePlanner
 from controller.studies.closed_loop import simulate
 from plant_io.feeds.weather import read_weather
 from plant_io.station import Station
 from plants.units import JOULES_PER_KWH
 from tests.controller.service.rig import running, summer
 from tests.plant_io.rig import both_protocols, in_loop
+from tests.steady import PATIENCE_S
 
 
 @pytest.fixture
@@ -66,28 +70,34 @@ async def test_a_failing_cycle_hands_control_back_and_the_loop_goes_on(monkeypat
         loop = asyncio.create_task(rig.service.run())
         await asyncio.sleep(0.05)
         monkeypatch.undo()
-        for _ in range(500):
-            rig.clock.advance(1)
-            await asyncio.sleep(0.01)
-            if rig.service.status().cycle > cycles:
-                break
+        async with asyncio.timeout(PATIENCE_S):
+            while rig.service.status().mode.achieved != "auto":
+                rig.clock.advance(1)
+                await asyncio.sleep(0.01)
         loop.cancel()
-        assert rig.service.status().mode.achieved == "auto"
+        assert rig.service.status().cycle > cycles
+
+
+@pytest.fixture(scope="module")
+def almeria(shared_data):
+    """The weather, and the energies of its half day under `simulate`."""
+    weather = read_weather(shared_data / "weather/almeria_pvgis_tmy.epw.gz")
+    return weather, simulate(summer(weather=weather, hour=6)).energy_kwh
 
 
 @both_protocols
 @in_loop
-async def test_a_sunny_half_day_over_sockets_ends_within_2_percent_of_simulate(
-    protocol, shared_data
-):
-    scenario = summer(protocol, read_weather(shared_data / "weather/almeria_pvgis_tmy.epw.gz"), 6)
-    expected = simulate(scenario).energy_kwh
-    async with running(scenario) as rig:
+async def test_a_sunny_half_day_over_sockets_ends_within_2_percent_of_simulate(protocol, almeria):
+    weather, expected = almeria
+    scenario = summer(protocol, weather, hour=6)
+    planner = InlinePlanner(scenario.file, partial(make_planner, preview=False))
+    async with running(scenario, planner=planner) as rig:
         followed = 0
-        for _ in range(2160):
-            followed += (await rig.poll()).mode.achieved == "auto" and rig.plc.supervised
+        for _ in range(1440):
+            status = await rig.poll(seconds=30)
+            followed += status.mode.achieved == "auto" and rig.plc.supervised
     kwh = {name: joules / JOULES_PER_KWH for name, joules in rig.truth.totals().items()}
     primary = sum(t.primary_energy * kwh[name] for name, t in scenario.file.tariffs.items())
     print(f"{protocol}: {primary:.3f} kWh against {expected['primary_energy']:.3f} kWh")
-    assert followed > 0.99 * 2160
+    assert followed > 0.99 * 1440
     assert primary == pytest.approx(expected["primary_energy"], rel=0.02)

@@ -16,7 +16,7 @@ from plant_io.errors import InputError
 from plant_io.feeds.weather import bundled_weather
 from tests.controller.service.rig import running
 from tests.controller.service.test_storage import restart
-from tests.plant_io.rig import spare_port
+from tests.steady import spare_port
 
 weather = cache(bundled_weather)
 
