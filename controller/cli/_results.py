@@ -48,7 +48,8 @@ def show_comparison(scenario: Scenario, results: Mapping[str, Result]) -> None:
     say("")
     console().print(table)
     if any(abs(r.stored_heat_correction) > r.cumulative[-1] / 2 > 0 for r in results.values()):
-        say("\nMuch of Bought is an estimate of what the heat in the stores is worth. Run longer.")
+        say("")
+        say("Much of Bought is an estimate of what the heat in the stores is worth. Run longer.")
 
 
 def write_report(path: Path, scenario: Scenario, results: Mapping[str, Result]) -> None:
