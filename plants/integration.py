@@ -20,7 +20,7 @@ _IMPLICIT = 0
 
 
 class Integrator:
-    """Explicit steps short enough for the smallest cell, or implicit ones if that is very small.
+    """Explicit steps short enough for the smallest cell, or implicit ones if the model asks.
 
     The vector that it advances holds states, actuator positions, latches and meters. The meters
     are the integrals of the `metered` outputs, then of net and of gross heat across the boundary.
@@ -45,7 +45,7 @@ class Integrator:
         if span not in self._compiled:
             steps = math.ceil(span / _LONGEST_STEP)
             stages = math.ceil(span / steps) + 1
-            if self._rate > _STIFF_RATE:
+            if self._model.implicit_if_stiff and self._rate > _STIFF_RATE:
                 steps, stages = math.ceil(duration_s / _STIFF_STEP_S) or 1, _IMPLICIT
             self._compiled[span] = self._fold(steps, stages), steps
         function, steps = self._compiled[span]

@@ -88,6 +88,8 @@ class Model:
     """What a plan must keep at or below zero, because the plant cannot do otherwise."""
     convex: tuple[ConvexPower, ...]
     """The purchases for the convex planner. Empty if the plant does not suit it."""
+    implicit_if_stiff: bool = False
+    """Only for a model whose quick states have linear equations: a kink would make it diverge."""
 
     @cached_property
     def sensors(self) -> tuple[Sensor, ...]:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from plant_io.errors import InputError
 from plants.discrete import Buffered
 from plants.family import Season
 from plants.integration import Integrator
@@ -21,6 +22,7 @@ FlowSource = Callable[[Array], Mapping[str, Array]]
 INPUT_STEP_S = 30.0
 FLOW_STEP_S = 10.0
 _INPUT_ROWS = 2880
+_ABSURD_J = 1e20
 
 
 class Checkpoint(NamedTuple):
@@ -114,6 +116,11 @@ class SimulatedPlant:
             outside = self._outside(self.time + piece_s / 2)
             self._integrator.advance(self._vector, wanted, outside, piece_s)
             self.time += piece_s
+        if not abs(self._heat_capacities.dot(self.state)) < _ABSURD_J:
+            raise InputError(
+                "parameters: the simulation diverged, as some part responds far quicker than the "
+                "model expects. Look for a very small mass, heat capacity or time constant."
+            )
         self._evaluate_outputs()
 
     def measure(self) -> dict[str, float]:

@@ -4,6 +4,8 @@ hot   collector > hot tank > (cold tank, in winter) > chiller > pump > collector
 cold  chiller > cold tank > user > chiller
 """
 
+from dataclasses import replace
+
 import casadi as ca
 
 from plants import units
@@ -93,7 +95,7 @@ class _Composition:
         )
         if p.variant == "identified":
             self._published_cost(duty)
-        return self.builder.finish()
+        return replace(self.builder.finish(), implicit_if_stiff=True)
 
     def _cells(self, length: float) -> int:
         cells = self.p.cells

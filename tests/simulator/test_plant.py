@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
+from plant_io.errors import InputError
 from plants.discrete import Buffered
 from plants.solar_cooling.parameters import Parameters
 from simulator.mismatch import mismatched
@@ -137,3 +138,10 @@ def test_cells_too_small_for_explicit_steps_still_conserve_energy():
     truth.advance(RUNNING | {"hot_tank_valve": 0.3, "cold_tank_valve": 0.5}, 1800)
     assert truth.true_value("collector_outlet") > 60
     assert truth.energy_balance_error() < 1e-9
+
+
+def test_a_simulation_that_diverges_says_so():
+    truth = simulated(SUNNY)
+    truth.state[0] = np.nan
+    with pytest.raises(InputError, match="diverged"):
+        truth.advance(RUNNING, 30)
