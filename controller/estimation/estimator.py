@@ -76,13 +76,13 @@ class Estimator:
         correction = ekf.measure(readings, u, d, np.where(doubted, self._gate, math.inf))
         d, d_mean = ekf.with_unknowns(d), ekf.with_bursts(d_mean)
         outputs = self._outputs(ekf.x, u, d)[0][:, 0].copy()
-        self._count_disagreement(readings, correction.used, outputs[self._rows])
+        fitted, change = outputs[self._rows], correction.change[: before.size]
+        self._count_disagreement(readings, correction.used, fitted)
         if continuing:
-            residual = np.where(correction.used, readings - outputs[self._rows], 0.0)
-            self._learn_errors(correction.change[: before.size] / elapsed_s, residual, elapsed_s)
-        if not math.isfinite(outputs.sum() + ekf.covariance.trace()):
+            residual = np.where(correction.used, readings - fitted, 0.0)
+            self._learn_errors(change / elapsed_s, residual, elapsed_s)
+        if not math.isfinite(sum(outputs.tolist()) + sum(ekf.covariance.diagonal().tolist())):
             raise FloatingPointError("the filter's estimate is not finite")
-        corrected = self._store_means @ correction.change[: before.size]
         counts = zip(ekf.sensors, self._disagreeing.tolist(), strict=True)
         return Estimate(
             x=ekf.x.copy(),
@@ -91,12 +91,12 @@ class Estimator:
             outputs=outputs,
             drift=self._drift,
             bias=self._bias,
-            x_change=(ekf.x - before) * continuing,
+            x_change=ekf.x - before if continuing else np.zeros_like(before),
             u_held=u_held,
-            d_change=(d - d_mean) * continuing,
+            d_change=d - d_mean if continuing else np.zeros_like(d),
             outliers={sensor.name: count for sensor, count in counts if count},
-            store_correction=float(np.abs(corrected).max(initial=0)),
-            layer_correction=float(np.abs(correction.change[self._layers]).max(initial=0)),
+            store_correction=_largest(self._store_means.dot(change)),
+            layer_correction=_largest(change[self._layers]),
             elapsed_s=elapsed_s if continuing else 0.0,
             unknown_means=ekf.unknown_means(elapsed_s) if continuing else {},
             unknown_doubts=ekf.unknown_doubts(),
@@ -139,9 +139,13 @@ class Estimator:
         self._bias[self._rows] += weight * (residual - self._bias[self._rows])
 
     def _count_disagreement(self, readings: Array, used: np.ndarray, fitted: Array) -> None:
-        if used.all() and not self._disagreeing.any():
+        if np.count_nonzero(used) == used.size and not np.count_nonzero(self._disagreeing):
             return
         # A reading that was believed in the end keeps its count until the filter has met it.
         far = (readings - fitted) ** 2 > self._gate**2 * self.filter.noise_variance(fitted)
         disagrees = np.isfinite(readings) & (~used | (far & (self._disagreeing > 0)))
         self._disagreeing = (self._disagreeing + 1) * disagrees
+
+
+def _largest(changes: Array) -> float:
+    return float(max(map(abs, changes.tolist()), default=0))

@@ -7,10 +7,10 @@ import casadi as ca
 import numpy as np
 
 from controller.estimation.kalman import Correction, KalmanFilter
-from plants.discrete import Buffered, fastest_rate, runge_kutta
+from controller.estimation.transition import Transition
+from plants.discrete import Buffered, fastest_rate
 from plants.model import Array, Model
 
-_STAGES = 3
 _BURST_EVIDENCE = 3.0
 """Standard deviations by which the readings must call for a burst. Smaller ones add up to one."""
 _BURST_ITERATIONS = 4
@@ -33,7 +33,6 @@ class ExtendedKalmanFilter(KalmanFilter):
         self.sensors = tuple(s for s in model.sensors if s.model_error is not None)
         self.unknowns = slice(len(model.inputs), len(model.inputs) + len(model.unknowns))
         self._count = len(model.states)
-        self._rate = fastest_rate(model)
         self._state_variance = np.array([state.noise**2 / 60 for state in model.states])
         self._spread = np.array([unknown.spread for unknown in model.unknowns])
         self._memory_s = np.array(
@@ -43,7 +42,7 @@ class ExtendedKalmanFilter(KalmanFilter):
         self._bounds = np.array([(u.low, u.high) for u in model.unknowns]).reshape(-1, 2).T
         self._noise = np.array([s.noise**2 + (s.model_error or 0) ** 2 for s in self.sensors])
         self._relative_noise = np.array([sensor.relative_noise for sensor in self.sensors])
-        self._step, self._observe = self._compile()
+        self.transition, self._observe = self._compile()
         nominal = [unknown.nominal for unknown in model.unknowns]
         mean = np.concatenate([model.state_vector(initial_stores), nominal])
         super().__init__(mean, np.empty(0))
@@ -69,7 +68,8 @@ class ExtendedKalmanFilter(KalmanFilter):
     def with_bursts(self, d: Array) -> Array:
         """As `with_unknowns`, for those that are estimated as means over the step just taken."""
         filled = d.copy()
-        filled[self.unknowns.start + self._bursty] = self.mean[self._count + self._bursty]
+        for i in self._bursty.tolist():
+            filled[self.unknowns.start + i] = self.mean[self._count + i]
         return filled
 
     def unknown_means(self, duration_s: float) -> dict[str, float]:
@@ -87,17 +87,6 @@ class ExtendedKalmanFilter(KalmanFilter):
         variances = self.covariance.diagonal()[self._count :].tolist()
         pairs = zip(self.model.unknowns, variances, strict=True)
         return {unknown.name: math.sqrt(max(variance, 0.0)) for unknown, variance in pairs}
-
-    def transition(self, mean: Array, u: Array, d: Array, duration_s: float) -> tuple[Array, Array]:
-        """The mean after some time, and its derivative by the mean before."""
-        steps = max(1, math.ceil(duration_s * self._rate / (_STAGES - 1)))
-        self._step(mean, u, d, duration_s / steps)
-        moved, step_jacobian = self._step.results
-        jacobian = step_jacobian.copy()
-        for _ in range(steps - 1):
-            self._step(moved[:, 0])
-            jacobian = step_jacobian.dot(jacobian)
-        return moved[:, 0].copy(), jacobian
 
     def observation(self, mean: Array, u: Array, d: Array) -> tuple[Array, Array]:
         """What the sensors should read, and its derivative by the mean."""
@@ -170,7 +159,7 @@ class ExtendedKalmanFilter(KalmanFilter):
         variance = np.linalg.inv(weighted @ signature + np.diag(self._spread[self._bursty] ** -2))
         return variance @ weighted @ (readings[seen] - expected), np.sqrt(variance.diagonal())
 
-    def _compile(self) -> tuple[Buffered, Buffered]:
+    def _compile(self) -> tuple[Transition, Buffered]:
         model = self.model
         unknowns = model.d[self.unknowns]
         mean = ca.vertcat(model.x, unknowns)
@@ -186,11 +175,6 @@ class ExtendedKalmanFilter(KalmanFilter):
             [model.d[known]],
             [d[known]],
         )
-        step_s = ca.SX.sym("step_s")
-        moved = runge_kutta(lambda z: ca.substitute(rates, mean, z), mean, step_s, _STAGES)
-
-        def with_jacobian(name: str, value: ca.SX, *more: ca.SX) -> Buffered:
-            results = [ca.densify(value), ca.densify(ca.jacobian(value, mean))]
-            return Buffered(ca.Function(name, [mean, model.u, d, *more], results, {"cse": True}))
-
-        return with_jacobian("step", moved, step_s), with_jacobian("observe", expected)
+        results = [ca.densify(expected), ca.densify(ca.jacobian(expected, mean))]
+        observe = ca.Function("observe", [mean, model.u, d], results, {"cse": True})
+        return Transition(rates, mean, model.u, d, fastest_rate(model)), Buffered(observe)

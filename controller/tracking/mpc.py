@@ -87,14 +87,16 @@ class LinearMpc:
         self._lower[self._limit_start :] = -np.inf
         # An input that starts out of bounds returns as fast as its rate allows.
         self._reach = np.arange(1.0, steps + 1)[:, None]
+        self._first_step = np.where(self._reach == 1, 1.0, np.inf)
+        self._input_bounds = [b[:count].reshape(steps, inputs) for b in (self._upper, self._lower)]
         self._solver: daqp.Model | None = None
 
     def solve(self, moment: Moment) -> Array:
         """The best inputs, a row for each step. Raises ArithmeticError if there are none."""
         inputs, steps = self._inputs, self._steps
         count = inputs * steps
-        change = self._from_state @ moment.state_change
-        change += self._from_disturbance @ moment.disturbance_change
+        change = self._from_state.dot(moment.state_change)
+        change += self._from_disturbance.dot(moment.disturbance_change)
         free = moment.outputs + change.reshape(steps, -1)
 
         gradient = self._gradient[:count]
@@ -102,12 +104,11 @@ class LinearMpc:
         errors = np.minimum(np.maximum(free - moment.references, -largest), largest)
         np.dot(self._weighted, errors.ravel(), out=gradient)
         gradient.reshape(steps, inputs)[:] -= self._weights.pull * moment.input_plan
-        upper, lower = (b[:count].reshape(steps, inputs) for b in (self._upper, self._lower))
-        np.maximum(moment.input_high, -self._reach, out=upper)
-        np.minimum(moment.input_low, self._reach, out=lower)
-        np.minimum(upper[0], 1, out=upper[0])
-        np.maximum(lower[0], -1, out=lower[0])
-        self._upper[self._limit_start :] = (moment.output_high - free[:, self._limited]).ravel()
+        upper, lower = self._input_bounds
+        np.minimum(np.maximum(moment.input_high, -self._reach), self._first_step, out=upper)
+        np.maximum(np.minimum(moment.input_low, self._reach), -self._first_step, out=lower)
+        room = moment.output_high - free.take(self._limited, axis=1)
+        self._upper[self._limit_start :] = room.ravel()
         return self._solution()[:count].reshape(steps, inputs)
 
     def _solution(self) -> Array:

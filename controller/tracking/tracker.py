@@ -64,6 +64,7 @@ class Tracker:
         swings = np.array([i.swing for i in model.inputs] + [u.spread for u in model.unknowns])
         self._fed = np.flatnonzero(swings)
         self._swings = swings[self._fed]
+        self._ahead_s = tuning.sample_s * np.arange(1, tuning.tracking_steps + 1)
         self._trim, self._trimmed_season = np.zeros(0), ""
         self._trimmed_for: Estimate | None = None
         self._designed_for: object = None
@@ -115,15 +116,7 @@ class Tracker:
         # Half the planners' margin, so that the limit does not fight a target that sits on it.
         ceilings = {limit.name: (limit.aim + limit.bound) / 2 for limit in task.limits}
         high = np.array([ceilings[name] for name in design.limits]) / design.scales[count:]
-        bounds = np.array([(m.low, m.high, task.step.commands[m.command]) for m in design.moves]).T
-        bounds[0] = np.minimum(bounds[0], bounds[2])
-        input_low, input_high, input_plan = (bounds - last) / design.steps
-        # Behind a regulator that has saturated, a setpoint does nothing and would only wind up.
-        present_d = estimate.d[: self._model.d.numel()]
-        authority = self._authority(estimate.x, estimate.u_held, present_d)[0][0]
-        for i, move in enumerate(design.moves):
-            if authority[self._model.command_index[move.command]] == 0:
-                input_low[i], input_high[i] = sorted([0.0, input_plan[i]])
+        input_low, input_high, input_plan = self._input_ranges(design, task.step, estimate, last)
         return Moment(
             state_change=design.project @ estimate.x_change,
             disturbance_change=estimate.d_change[self._fed] / self._swings,
@@ -135,13 +128,27 @@ class Tracker:
             input_plan=input_plan,
         )
 
+    def _input_ranges(self, design: _Design, step: Step, estimate: Estimate, last: Array) -> Array:
+        """Rows of the lowest, highest and planned inputs, in steps from the last ones."""
+        model, columns = self._model, []
+        present_d = estimate.d[: len(model.disturbance_index)]
+        authority = self._authority(estimate.x, estimate.u_held, present_d)[0][0]
+        for move, held in zip(design.moves, last.tolist(), strict=True):
+            planned = step.commands[move.command]
+            low, high = min(move.low, planned), move.high
+            # Behind a regulator that has saturated, a setpoint does nothing and would only wind up.
+            if authority[model.command_index[move.command]] == 0:
+                low, high = sorted([held, planned])
+            columns.append((low - held, high - held, planned - held))
+        ranges: Array = np.array(columns).T / design.steps
+        return ranges
+
     def _targets(self, task: Task) -> Array:
         """One row for all steps ahead, or a row for each."""
-        step, tuning = task.step, self._tuning
+        step = task.step
         if step.references is None:
             return np.array([step.outputs[tracked.output] for tracked in task.season.tracked])
-        ahead = task.time + tuning.sample_s * np.arange(1, tuning.tracking_steps + 1)
-        return np.array(list(step.references.sample(ahead).values())).T
+        return np.array(list(step.references.sample(task.time + self._ahead_s).values())).T
 
     def _trims(self, season: Season, estimate: Estimate, errors: Array) -> Array:
         """Slow shifts of the references that bring the mean error to zero.

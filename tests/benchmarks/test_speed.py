@@ -38,7 +38,7 @@ def test_the_tracker_moves_as_its_peers_do(peer_type):
     system = Linear(a, b, np.vstack([c, c[:1]]), np.zeros((3, 3)))
     design = Design(system, 2, 6, Weights(np.array([1.0, 1, 0]), 5, 1, largest_error=3), [2])
     mpc, peer, two = design.mpc(), peer_type(design), np.full(2, 2.0)
-    for _ in range(5):
+    for _ in range(25):
         y, references = rng.normal(size=2), 3 * rng.normal(size=(6, 3))
         changes = rng.normal(size=3) / 5, rng.normal(size=1) / 5
         moment = Moment(*changes, y[[0, 1, 0]], references, y[:1] + 0.5, -two, two, two / 4)
