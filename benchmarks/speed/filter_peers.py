@@ -11,7 +11,7 @@ from filterpy.kalman import ExtendedKalmanFilter as FilterpyEkf
 from benchmarks.speed.do_mpc_import import do_mpc
 from benchmarks.speed.summer_day import SAMPLE_S, FilterStep
 from controller.estimation.filter import ExtendedKalmanFilter
-from plants.discrete import fastest_rate, runge_kutta
+from plants.discrete import Buffered, fastest_rate, runge_kutta
 from plants.model import Array
 
 _STAGES = 3
@@ -43,16 +43,13 @@ def _equations(ours: ExtendedKalmanFilter) -> tuple[ca.Function, ca.Function]:
 
 
 class Filterpy(FilterpyEkf):
-    """Forward differences of the compiled model: a call for each state, or all in one call."""
+    """Forward differences of the compiled model, by CasADi's usual calls or through a buffer."""
 
-    def __init__(self, ours: ExtendedKalmanFilter, batched: bool) -> None:
+    def __init__(self, ours: ExtendedKalmanFilter, buffered: bool) -> None:
         size = ours.mean.size
         super().__init__(size, len(ours.sensors))
         self._ours, self.Q = ours, np.diag(ours.process_variance(SAMPLE_S))
-        self._move, self._sense = (
-            _in_one_call(each, size + 1) if batched else _one_by_one(each)
-            for each in _equations(ours)
-        )
+        self._move, self._sense = map(_through_a_buffer if buffered else _called, _equations(ours))
         self._moved = np.zeros(size)
 
     def predict_x(self, u: object = 0) -> None:
@@ -72,7 +69,7 @@ class Filterpy(FilterpyEkf):
 _Columns = Callable[[Array, Array, Array], Array]
 
 
-def _one_by_one(function: ca.Function) -> _Columns:
+def _called(function: ca.Function) -> _Columns:
     def evaluate(points: Array, u: Array, d: Array) -> Array:
         held = ca.DM(u), ca.DM(d)
         return np.hstack([function(point, *held).full() for point in points.T])
@@ -80,9 +77,9 @@ def _one_by_one(function: ca.Function) -> _Columns:
     return evaluate
 
 
-def _in_one_call(function: ca.Function, count: int) -> _Columns:
-    mapped = function.map(count)
-    return lambda points, u, d: mapped(points, u, d).full()
+def _through_a_buffer(function: ca.Function) -> _Columns:
+    mapped = Buffered(function.map(function.numel_in(0) + 1, [False, True, True], [False]))
+    return lambda points, u, d: mapped(points.ravel("F"), u, d)[0].copy()
 
 
 def _differenced(function: _Columns, at: Array, u: Array, d: Array) -> tuple[Array, Array]:

@@ -9,7 +9,7 @@ from benchmarks.speed.filter_peers import Filterpy
 from benchmarks.speed.summer_day import SAMPLE_S, FilterStep, new_filter, recorded
 from plants.model import Array
 
-_PEERS = (("filterpy", False, 10), ("filterpy, differences in one compiled call", True, None))
+_PEERS = (("filterpy", False), ("filterpy, through our call buffer", True))
 _BLOCK = 60
 
 
@@ -25,13 +25,13 @@ def compare() -> Iterator[Comparison]:
         ekf.measure(given.readings, given.u, given.d, gates)
         return ekf.mean
 
-    for name, batched, target in _PEERS:
+    for name, buffered in _PEERS:
         ours: list[float] = []
         theirs: list[float] = []
-        peer, worst = Filterpy(ekf, batched), 0.0
+        peer, worst = Filterpy(ekf, buffered), 0.0
         for first in range(0, len(steps), _BLOCK):
             block = steps[first : first + _BLOCK]
             difference = np.subtract(timed(step, block, ours), timed(peer.step, block, theirs))
             worst = max(worst, np.abs(difference[:, temperatures]).max())
         agreement = agreed("temperatures", worst, 0.01, " K")
-        yield Comparison("Filter step", name, ours, theirs, agreement, faster=target)
+        yield Comparison("Filter step", name, ours, theirs, agreement, faster=10)

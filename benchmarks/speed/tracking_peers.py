@@ -11,6 +11,15 @@ from benchmarks.speed.summer_day import Design
 from controller.tracking.mpc import Moment
 from plants.model import Array
 
+_IPOPT = {
+    **dict.fromkeys(("hessian_constant", "jac_c_constant", "jac_d_constant"), "yes"),
+    **{f"warm_start_{name}_push": 1e-8 for name in ("bound", "mult_bound", "slack_bound")},
+    "warm_start_init_point": "yes",
+    "mu_strategy": "monotone",
+    "mu_init": 1e-4,
+    "tol": 1e-3,
+}
+
 
 @dataclass(frozen=True)
 class Posed:
@@ -118,11 +127,7 @@ class DoMpc:
         settings.store_lagr_multiplier, settings.store_solver_stats = False, []
         settings.nl_cons_single_slack = True
         settings.supress_ipopt_output()
-        for name in ("hessian_constant", "jac_c_constant", "jac_d_constant"):
-            settings.nlpsol_opts[f"ipopt.{name}"] = "yes"
-        settings.nlpsol_opts["ipopt.warm_start_init_point"] = "yes"
-        settings.nlpsol_opts["ipopt.mu_strategy"] = "adaptive"
-        settings.nlpsol_opts["ipopt.tol"] = 1e-5
+        settings.nlpsol_opts |= {f"ipopt.{name}": value for name, value in _IPOPT.items()}
         cost = ca.dot(ca.DM(weights.tracking), (y - reference) ** 2)
         cost += weights.move * ca.sumsqr(dv) + weights.pull * ca.sumsqr(v - plan)
         mpc.set_objective(mterm=ca.DM(0), lterm=cost)
