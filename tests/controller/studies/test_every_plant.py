@@ -30,5 +30,5 @@ def test_the_controller_names_no_plant_outside_its_command_line():
     root = Path(controller.__file__).parent
     names = [spelled for name in BUILT_IN for spelled in (name, name.replace("-", "_"))]
     sources = [path for kind in ("py", "js") for path in root.rglob(f"*.{kind}")]
-    texts = {path: path.read_text() for path in sources if path.parent.name != "cli"}
+    texts = {path: path.read_text() for path in sources if root / "cli" not in path.parents}
     assert [path for path, text in texts.items() if any(name in text for name in names)] == []

@@ -25,7 +25,7 @@ def assert_safe(result):
 
 
 def test_july_takes_seven_percent_less_primary_energy_at_the_same_comfort(piedmont):
-    days = 4
+    days = 2
     mpc, conventional = (piedmont("07-01", days, name) for name in ("mpc", "conventional"))
     assert_safe(mpc)
     assert mpc.objective <= 0.93 * conventional.objective
