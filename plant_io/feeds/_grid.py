@@ -27,7 +27,14 @@ _INTERVAL = re.compile(
 )  # as markets stamp
 _NAMED = re.compile(r"\w ?[(\[]")  # a name with its unit
 _VALUE = re.compile(r"[-+]?\d[\d.,:]*")
-_QUANTITY = re.compile(r"[-+]?\d(?!/[a-z])")  # 1/min is a unit
+# 1/min and 0.1 °C are units
+_QUANTITY = re.compile(r"(?!(0[.,]0*1|1/10+|10+) ?[°a-zA-Z]\D*\d?$)[-+]?\d(?!/[a-z])")
+_SPELLED_UNIT = re.compile(
+    r"(x? ?[\d.,/]+ ?)?(.*\bper\b.*|deg.*|celsius|fahrenheit|kelvin|[mk]ph|kn|kts?|knots|bft"
+    r"|\w+ ?[msh]\^?-\d|k?wm2|m[3³l]|l|kg|lit(re|er)s?|(\w+ )?gal(lons)?|[gl]pm|[km]?j|[cf])",
+    re.IGNORECASE,
+)
+_UNITS_LABEL = re.compile(r"(units?|einheit(en)?|unités?)\b:? *", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -133,12 +140,44 @@ def _grid(head: list[Row], delimiter: str, named: list[Row] | None) -> Grid:
     if header is None:
         return Grid(delimiter, [], None, None, data, _checked(_bare_width(data)) if data else 0)
     data = [row for row in data if row.line > header.line]
-    below = (row for row in head if row.line > header.line and not _table.is_comment(row.cells[0]))
-    first = next((row for row in below if row.cells != header.cells), None)
-    units = first if first and _is_remark(first) and first not in data else None
+    units = _units(head, header, data)
     width = max(usual, min(_filled(header), _usual_length(data))) if data else _filled(header)
     titles = [row for row in head if row.line < header.line]
     return Grid(delimiter, titles, header, units, data, _checked(width))
+
+
+def _units(head: list[Row], header: Row, data: list[Row]) -> Row | None:
+    """Of the rows of words around the header, the one that holds the most units."""
+    end = data[0].line if data else math.inf
+    below = [row for row in head if header.line < row.line < end and row.cells != header.cells]
+    remarks = list(takewhile(_is_remark, (r for r in below if not _table.is_comment(r.cells[0]))))
+    aside = [row for row in below if _table.is_comment(row.cells[0])]
+    aside += [row for row in reversed(head) if row.line < header.line and _may_be_units(row)]
+    fitting = [
+        row
+        for row in map(_unlabelled, aside)
+        if _filled(row) <= len(header.cells)
+        and len(row.cells) >= _filled(header)
+        and _is_remark(row)
+        and 2 * _count_units(row) >= max(sum(map(bool, row.cells[1:])), 1)
+    ]
+    return max([*remarks, *fitting], key=_count_units, default=None)
+
+
+def _may_be_units(title: Row) -> bool:
+    """Unlike other titles, units begin with their label or with what suits the times."""
+    first = title.cells[0].lstrip("# ")
+    of_times = re.fullmatch(r"[-dmyhs:./ ]*", first, re.I) or _ZONE.fullmatch(_table.words(first))
+    return bool(of_times or _UNITS_LABEL.match(first))
+
+
+def _unlabelled(row: Row) -> Row:
+    return Row(row.line, [_UNITS_LABEL.sub("", row.cells[0].lstrip("# ")), *row.cells[1:]])
+
+
+def _count_units(row: Row) -> int:
+    cells = (cell for cell in row.cells if cell != "-" and len(cell) <= 24)
+    return sum(bool(_UNIT.fullmatch(cell) or _SPELLED_UNIT.fullmatch(cell)) for cell in cells)
 
 
 def _head(text: str, delimiter: str) -> list[Row]:
@@ -167,8 +206,8 @@ def _checked(width: int) -> int:
 
 def blocks(text: str, grid: Grid) -> Iterator[Block]:
     """The data in blocks, so that the cells of a large file never all exist at once."""
-    above = grid.units or grid.header
-    line = (above.line if above else grid.sample[0].line - 1) + 1
+    above = [row.line for row in (grid.header, grid.units) if row]
+    line = max(above, default=grid.sample[0].line - 1) + 1
     start = sum(map(len, islice(_table.lines(text), line - 1)))
     while start < len(text):
         end = text.find("\n", start + _BLOCK) + 1 or len(text)

@@ -122,7 +122,7 @@ def _forecast(text: str, hints: Hints) -> Inspection:
     found = read_columns(text, site, hints.log.time_format, anywhere=True)
     notes = list(found.notes)
     columns = {
-        name: _summary(in_our_units(name, quantity, notes), _UNITS.get(name, "W/m²"))
+        name: _summary(in_our_units(name, quantity, found.times, notes), _UNITS.get(name, "W/m²"))
         for name, quantity in found.quantities.items()
     }
     return _inspection("weather", found.times, columns, notes, {"format": "forecast"})

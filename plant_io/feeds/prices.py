@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from plant_io.errors import InputError
+from plant_io.feeds._intervals import are_ends, lengths, may_be_ends, starts_of
 from plant_io.feeds._numbers import Floats
 from plant_io.feeds._prices.layouts import Listing, read_listing
 from plant_io.feeds._prices.units import Unit, stated_unit
@@ -92,14 +93,9 @@ def prices_from_listing(
     time_format: TimeFormat,
     notes: list[str],
 ) -> Prices:
-    stamps, values = parse_stamps(listing.times, time_format, notes), listing.prices.numbers()
+    times, values = _starts(listing, timezone, time_format, notes), listing.prices.numbers()
     if (huge := np.abs(values) > _LARGEST).any():
         raise listing.prices.fault(int(huge.argmax()), "too large. Correct it.")
-    if stamps.utc_offsets is None:
-        zone = time_format.zone_of(stamps.clock, listing.zone, timezone, notes)
-        times = moments_of_rows(stamps.clock, zone)
-    else:
-        times = stamps.clock - stamps.utc_offsets
     skipped = np.flatnonzero(np.isnan(times) & ~np.isnan(values))
     _note(notes, listing.times, skipped[:1], "in an hour that the clock skips, which is left out.")
     rows = np.flatnonzero(~np.isnan(times))
@@ -118,6 +114,23 @@ def prices_from_listing(
     end = times[priced[-1]] + np.diff(times[priced])[-3:].min()
     per_kwh, market = values[priced] * unit.to_per_kwh, listing.market_zone
     return Prices(source, times[priced], per_kwh, end, unit.currency, tuple(notes), market)
+
+
+def _starts(listing: Listing, timezone: str, time_format: TimeFormat, notes: list[str]) -> Floats:
+    """When each price begins; NaN in an hour that the clock skips."""
+    stamps = parse_stamps(listing.times, time_format, notes)
+    if ending := are_ends(listing.times, stamps):
+        notes.append(f"{listing.times.name!r} ends each row, so its price holds up to that time.")
+    elif may_be_ends(stamps):
+        notes.append(
+            "the times begin one step after midnight and stop at midnight, but are taken as "
+            "starts. If they end their rows, head them 'interval ending'."
+        )
+    if stamps.utc_offsets is not None:
+        times = stamps.clock - stamps.utc_offsets
+        return times - lengths(times) if ending else times
+    zone = time_format.zone_of(stamps.clock, listing.zone, timezone, notes)
+    return starts_of(stamps.clock, zone) if ending else moments_of_rows(stamps.clock, zone)
 
 
 def _without_repeats(

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from plant_io.errors import InputError
+from plant_io.feeds import _weather_units
 from plant_io.feeds._draws.units import EXAMPLES, MAINS, TAP, Unit, stated_unit
 from plant_io.feeds._numbers import Floats
 from plant_io.feeds._table import Column, words
@@ -16,7 +17,13 @@ _OUTLYING = 3.0
 """Times the largest other value, beyond which such a number is not a draw."""
 _LARGEST_FLOW = 0.1
 """m³/s: some hundreds of showers at once."""
-_TEMPERATURE = re.compile(r"(tap |draw |hot |water |dhw )*(temp|temperature|t ?set)( (deg ?)?c)?")
+_TEMPERATURE = re.compile(
+    r"(tap |draw |hot |water |dhw )*(temp|temperature|t ?set)"
+    r"( (deg ?)?([cfk]|celsius|fahrenheit|kelvin))?"
+)
+_METER = re.compile(r"meter reading|counter|cumul|totali[sz]er|hlerstand|today")
+_METER_ROWS = 12
+"""Fewer rows than this may rise by chance."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,6 +50,10 @@ class DrawFormat:
             )
 
 
+def is_temperature(heading: str) -> bool:
+    return bool(_TEMPERATURE.fullmatch(words(re.split(r"[(\[]", heading)[0])))
+
+
 def chosen(table: Mapping[str, Column], wanted: str | None) -> Column:
     names = list(table)
     if wanted is not None:
@@ -50,7 +61,7 @@ def chosen(table: Mapping[str, Column], wanted: str | None) -> Column:
         found = found or [name for name in names if wanted.lower() in name.lower()]
     else:
         found = [name for name in names if stated_unit(name)]
-        found = found or [name for name in names if not _TEMPERATURE.fullmatch(words(name))]
+        found = found or [name for name in names if not is_temperature(name)]
     if len(found) != 1:
         raise InputError(
             f"cannot tell which column holds the draws: {', '.join(map(repr, names[:20]))}. "
@@ -89,6 +100,33 @@ def checked(column: Column) -> Floats:
     return values
 
 
+def metered(column: Column, values: Floats, moments: Floats, notes: list[str]) -> Floats | None:
+    """What was drawn from each row to the next, if the values are a meter's readings."""
+    order = np.argsort(moments)
+    readings = values[order]
+    rises, falls = (int((sign * np.diff(readings) > 0).sum()) for sign in (1, -1))
+    rising = readings.size >= _METER_ROWS and rises > 1
+    if not (_METER.search(words(column.name)) or (rising and rises >= 10 * falls)):
+        if rising and rises >= 3 * falls:
+            notes.append(f"{column.name!r} seldom falls, but is taken as the amount in each row.")
+        return None
+    highest = np.maximum.accumulate(readings)
+    steps, dips = np.diff(highest, append=highest[-1]), highest - readings
+    # Backflow or rounding takes back less than a usual draw. More is a reset or a wrong reading.
+    if (wrong := dips > (np.median(steps[steps > 0]) if steps.any() else 0)).any():
+        raise column.fault(
+            order[wrong.argmax()],
+            f"but the meter had reached {highest[wrong.argmax()]:.10g}. Correct the readings, or "
+            "give the amount in each row, headed like 'volume (L)'.",
+        )
+    how = "seldom" if falls else "never"
+    notes.insert(0, f"{column.name!r} {how} falls, and is taken as the readings of a meter.")
+    if falls:
+        problem = f"below an earlier reading, which holds. Such rows: {np.count_nonzero(dips)}."
+        notes.insert(1, str(column.fault(order[(dips > 0).argmax()], problem)))
+    return steps[np.argsort(order)]
+
+
 def volumes(column: Column, values: Floats, unit: Unit, step_s: float) -> Floats:
     """m³ in each row, at the file's own temperature."""
     drawn = values * unit.cubic_metres * (step_s / unit.per_s if unit.per_s else 1.0)
@@ -102,12 +140,12 @@ def volumes(column: Column, values: Floats, unit: Unit, step_s: float) -> Floats
 
 def warmth(table: Mapping[str, Column], drawn: Floats, given: float | None) -> Floats:
     """The heat in each row's water, over that in as much water at the reference temperature."""
-    named = [column for name, column in table.items() if _TEMPERATURE.fullmatch(words(name))]
+    named = [column for name, column in table.items() if is_temperature(name)]
     if given is not None or not named:
         return np.full(drawn.size, ((given or TAP) - MAINS) / (TAP - MAINS))
     if len(named) > 1:
         raise InputError("several columns hold a temperature. Give --draws-temperature.")
-    temps = np.where(drawn > 0, named[0].numbers(), TAP)
+    temps = np.where(drawn > 0, _celsius(named[0]), TAP)
     if (wrong := ~((temps > MAINS) & (temps <= 100))).any():
         raise named[0].fault(
             int(wrong.argmax()),
@@ -115,3 +153,14 @@ def warmth(table: Mapping[str, Column], drawn: Floats, given: float | None) -> F
             "Correct it, or give --draws-temperature.",
         )
     return (temps - MAINS) / (TAP - MAINS)
+
+
+def _celsius(column: Column) -> Floats:
+    bracketed = "".join(re.findall(r"[(\[].*", column.name))
+    try:
+        unit = _weather_units.stated_unit(
+            "temp_air", column.name.removesuffix(bracketed), bracketed
+        )
+    except InputError as error:
+        raise InputError(f"{error} Or give --draws-temperature.") from None
+    return column.numbers() * unit.factor + unit.offset if unit else column.numbers()

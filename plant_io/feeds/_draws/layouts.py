@@ -9,23 +9,33 @@ import numpy as np
 
 from plant_io.errors import InputError
 from plant_io.feeds import _table
-from plant_io.feeds._draws.amounts import DrawFormat, checked, chosen, unit_of, volumes, warmth
+from plant_io.feeds._draws.amounts import (
+    DrawFormat,
+    checked,
+    chosen,
+    is_temperature,
+    metered,
+    unit_of,
+    volumes,
+    warmth,
+)
 from plant_io.feeds._draws.units import stated_unit
 from plant_io.feeds._grid import Table, find_table
+from plant_io.feeds._intervals import INTERVAL_EDGE, interval_stamps, names_end
 from plant_io.feeds._numbers import Floats, parse_number
-from plant_io.feeds._stamps import DAY, HOUR, parse_stamps, stamp_column, stated_zone
+from plant_io.feeds._stamps import DAY, HOUR, parse_stamps, stated_zone
 from plant_io.feeds._table import Column, Row, RowError, words
 from plant_io.feeds.local_time import clock_at, moments_of_rows
 from plant_io.feeds.time_format import TimeFormat
 
-_TIME = re.compile(r"\b(time|timestamp|datetime|date|start|zeit|datum|zeitstempel|utc)\b")
+_TIME = re.compile(
+    rf"\b(time|timestamp|datetime|date|start|zeit|datum|zeitstempel|utc|{INTERVAL_EDGE})\b"
+)
 _HOURS = ("hourofyear", "hour of year", "hour")
 _CYCLES = ("profile", "cycle")
 _YEARS = {365: 2001, 366: 2004}
 """Stand in for the year of a file that has none."""
 _ROWS_AN_HOUR = (1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60)
-_METER_ROWS = 12
-"""Fewer rows than this may rise by chance."""
 
 
 @dataclass(frozen=True)
@@ -48,7 +58,7 @@ def read_tappings(text: str, zone: str, given: DrawFormat, time_format: TimeForm
         raise InputError("there are no tapping cycles in it. Leave out --draws-cycle.")
     if times := [name for heading, name in headings.items() if _TIME.search(heading)]:
         return _stamped(
-            stamp_column([table.pop(name) for name in times]), table, zone, given, time_format
+            interval_stamps([table.pop(name) for name in times]), table, zone, given, time_format
         )
     if hours := [table.pop(headings[name]) for name in _HOURS if name in headings]:
         return _hours_of_a_year(hours[0], table, given)
@@ -74,9 +84,10 @@ def _is_header(row: Row) -> bool:
 
 def _name(table: Table, position: int) -> str:
     """With the cell below it only if that says something, since a unit must end the name."""
-    name = table.header.cells[position]
-    telling = stated_unit(table.unit(position)) or _TIME.search(words(name))
-    return table.title(position) if telling else name
+    name, unit = table.header.cells[position], table.unit(position).strip("()[]")
+    if _TIME.search(words(name)):
+        return table.title(position)
+    return f"{name} ({unit})" if stated_unit(unit) or (unit and is_temperature(name)) else name
 
 
 def _bare(text: str, given: DrawFormat) -> Tappings:
@@ -142,10 +153,10 @@ def _stamped(
         moments = stamps.clock - stamps.utc_offsets
         clock = clock_at(moments, zone)
     step_s, values = _step(times, clock, moments, given.step_s), checked(column)
-    if not unit_of(column, given.unit).per_s and _is_meter(values[order := np.argsort(moments)]):
-        values[order] = np.diff(values[order], append=values.max())
-        notes.insert(0, f"{column.name!r} never falls, and is taken as the readings of a meter.")
-    elif (stamps.seconds == DAY).any():  # 24:00 can only end a row
+    is_flow = unit_of(column, given.unit).per_s
+    if not is_flow and (rises := metered(column, values, moments, notes)) is not None:
+        values = rises
+    elif names_end(times.name) or (stamps.seconds == DAY).any():  # 24:00 can only end a row
         clock = clock - step_s
     # The two passes of an hour that the clock repeats share one place in the day.
     _, index, passes = np.unique(clock, return_inverse=True, return_counts=True)
@@ -162,11 +173,6 @@ def _on_the_sites_clock(times: Column, clock: Floats, own: str, zone: str) -> tu
     if skipped.any():
         raise times.fault(int(skipped.argmax()), f"which {own} skips. Name a UTC offset.")
     return clock_at(moments, zone), moments
-
-
-def _is_meter(values: Floats) -> bool:
-    rises = np.diff(values)
-    return bool(values.size >= _METER_ROWS and (rises >= 0).all() and (rises > 0).sum() > 1)
 
 
 def _step(times: Column, clock: Floats, moments: Floats, given_s: float | None) -> float:

@@ -11,10 +11,12 @@ import numpy as np
 from plant_io.errors import InputError
 from plant_io.feeds import _table
 from plant_io.feeds._grid import Table, find_table
+from plant_io.feeds._intervals import INTERVAL_EDGE, interval_stamps, names_end, names_start
 from plant_io.feeds._json import entries, is_json, parse_json
 from plant_io.feeds._numbers import Floats, parse_number
-from plant_io.feeds._stamps import DAY, parse_stamps, stamp_column, stated_zone
+from plant_io.feeds._stamps import DAY, parse_stamps, stated_zone
 from plant_io.feeds._table import Column, Row, RowError
+from plant_io.feeds._weather_units import from_legend
 from plant_io.feeds.local_time import moments_of_rows
 from plant_io.feeds.site import Site
 from plant_io.feeds.time_format import TimeFormat
@@ -27,9 +29,9 @@ _NAMES = {
     "temp_air": "temp air|air temperature|temperature 2m|temperature|temp",
     "wind_speed": "wind speed 10m|windspeed 10m|wind speed|windspeed|wind",
 }
-_OTHER_QUANTITY = re.compile(r"\d+m\b|dir|gust|min\b|max\b|dew|clear")
+_OTHER_QUANTITY = re.compile(r"\d+m\b|\b(?!10 )\d\d+ m\b|dir|gust|min\b|max\b|dew|clear")
 _OPEN_METEO_SUN = re.compile(r"(shortwave|diffuse|direct) radiation|direct normal irradiance")
-_TIME = re.compile(r"(time|timestamp|datetime|date|datum|zeit|uhrzeit|utc$)\b")
+_TIME = re.compile(rf"(time|timestamp|datetime|date|datum|zeit|uhrzeit|utc$|{INTERVAL_EDGE})\b")
 _AVERAGING = {"instant": (0, 0), "preceding": (-1, 0), "following": (0, 1)}
 _FORMAT = 1
 _NEAR_DEGREES = 1.0
@@ -40,6 +42,7 @@ _SHAPE = 'Write {"time": [...], "dni": [...], "ghi": [...], "temp_air": [...]}.'
 class Quantity:
     column: Column
     unit: str
+    """All that can only be a unit: from a row of units, or else from the name."""
 
 
 @dataclass(frozen=True)
@@ -89,10 +92,11 @@ def _positions(names: Sequence[str]) -> dict[str, int]:
 
 
 def _unit_in(name: str, quantity: str) -> str:
-    if bracketed := re.search(r"[(\[](.*)[)\]]", name):
-        return bracketed[1]
-    rest = re.sub(rf"^(?:{_NAMES[quantity]})\b", "", _table.words(name))
-    return re.sub(r"\binstant\b", "", rest).strip()
+    """What follows the quantity's name; from its first bracket on, if it has one."""
+    if bracketed := re.search(r"(, *[^(\[]*)?[(\[].*", name):
+        return bracketed[0]
+    spellings = _NAMES[quantity].replace(" ", r"[\W_]+")
+    return re.sub(rf"(?i)^\W*(?:{spellings})|[\W_]instant", "", name).strip(" _")
 
 
 def _window(quantities: Mapping[str, Quantity]) -> tuple[int, int]:
@@ -130,11 +134,13 @@ def _from_table(table: Table, site: Site, given: TimeFormat) -> Columns:
     timed = [i for i, heading in enumerate(header.headings) if _TIME.match(heading)][:2]
     positions = _positions(header.cells)
     found = table.columns({i: i for i in (*timed, *positions.values())})
-    stamps = stamp_column([found[i] for i in timed])
+    stamps = interval_stamps([found[i] for i in timed])
     quantities = {
         name: Quantity(
             replace(found[i], name=header.cells[i]),
-            _unit_in(header.cells[i], name) or table.unit(i),
+            table.unit(i)
+            or _unit_in(header.cells[i], name)
+            or from_legend(header.cells[i], table.grid.titles),
         )
         for name, i in positions.items()
     }
@@ -142,7 +148,11 @@ def _from_table(table: Table, site: Site, given: TimeFormat) -> Columns:
     stated = stated_zone(stamps.name) if offset is None else offset
     times = _times(stamps, stated, site, given, notes)
     unused = [cell for i, cell in enumerate(header.cells) if cell and i not in found]
-    return Columns(stamps, times, quantities, _window(quantities), notes=(*notes, *_unused(unused)))
+    side = (
+        "preceding" if names_end(stamps.name) else "following" if names_start(stamps.name) else ""
+    )
+    window = _AVERAGING.get(side) or _window(quantities)
+    return Columns(stamps, times, quantities, window, notes=(*notes, *_unused(unused)))
 
 
 def _offset_above(titles: list[Row]) -> float | None:

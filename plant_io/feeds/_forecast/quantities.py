@@ -5,20 +5,10 @@ import re
 import numpy as np
 
 from plant_io.errors import InputError
-from plant_io.feeds._conversions import FAHRENHEIT, KELVIN, KM_PER_H, KNOTS, MPH
 from plant_io.feeds._forecast.layouts import Quantity
 from plant_io.feeds._numbers import Floats
-from plant_io.feeds._table import words
+from plant_io.feeds._weather_units import converted, stated_unit
 
-_SUN_UNITS = {"wm2": (1.0, 0.0), "kwm2": (1000.0, 0.0)}
-_UNITS = {
-    "temp_air": dict.fromkeys(("c", "degc", "celsius"), (1.0, 0.0))
-    | dict.fromkeys(("f", "degf", "fahrenheit"), FAHRENHEIT)
-    | dict.fromkeys(("k", "kelvin"), KELVIN),
-    "wind_speed": {"ms": (1.0, 0.0), "ms1": (1.0, 0.0), "mph": MPH}
-    | dict.fromkeys(("kmh", "kph"), KM_PER_H)
-    | dict.fromkeys(("kn", "kt", "knots"), KNOTS),
-}
 _SUN_RANGE = (-20.0, 1500.0, "W/m²")
 _RANGES = {"temp_air": (-70.0, 58.0, "°C"), "wind_speed": (0.0, 75.0, "m/s")}
 _MISSING_MARK = re.compile(r"-(99+|7999)([.,][09]+)?|9999([.,][09]+)?")
@@ -26,19 +16,14 @@ _MOST_KW = 1.5
 _STRAY_VALUES = 3
 
 
-def in_our_units(name: str, given: Quantity, notes: list[str]) -> Floats:
+def in_our_units(name: str, given: Quantity, times: Floats, notes: list[str]) -> Floats:
     """NaN where a value is missing."""
     column, (low, high, ours) = given.column, _RANGES.get(name, _SUN_RANGE)
     values = column.numbers()
     values[[bool(_MISSING_MARK.fullmatch(cell)) for cell in column.cells]] = np.nan
     known = values[~np.isnan(values)]
-    unit = re.sub(r"\bper\b| ", "", words(given.unit))
-    if unit:
-        if unit not in (units := _UNITS.get(name, _SUN_UNITS)):
-            raise InputError(
-                f"{column.name} is in {given.unit[:30]!r}, which is unknown. Use {ours}."
-            )
-        values = values * units[unit][0] + units[unit][1]
+    if unit := stated_unit(name, column.name, given.unit):
+        values = converted(values, unit, times, column.name, notes)
     elif name == "temp_air" and known.size and 200 < known.min() <= known.max() < 335:
         notes.append(f"{column.name} is taken as kelvin.")
         values = values - 273.15

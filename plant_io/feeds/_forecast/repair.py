@@ -30,7 +30,9 @@ def repaired(
 ) -> tuple[Floats, dict[str, Floats], tuple[float, float], tuple[str, ...]]:
     """Times, complete values, the averaging window in seconds, and what was mended."""
     notes = list(columns.notes)
-    values = {name: in_our_units(name, q, notes) for name, q in columns.quantities.items()}
+    values = {
+        name: in_our_units(name, q, columns.times, notes) for name, q in columns.quantities.items()
+    }
     values = {name: column for name, column in values.items() if not np.isnan(column).all()}
     suns = [name for name in values if name in _SUNS]
     if not set(suns) - {"dhi"}:

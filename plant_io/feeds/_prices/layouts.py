@@ -8,17 +8,17 @@ from statistics import median_low
 from plant_io.errors import InputError, require_format
 from plant_io.feeds import _table
 from plant_io.feeds._grid import Table, find_table
+from plant_io.feeds._intervals import INTERVAL_EDGE, interval_stamps
 from plant_io.feeds._json import entries, is_json, parse_json
 from plant_io.feeds._prices.zones import chosen
-from plant_io.feeds._stamps import stamp_column, stated_zone
+from plant_io.feeds._stamps import stated_zone
 from plant_io.feeds._table import Column, Row, RowError
 
 _MARKET_ZONE = "Europe/Berlin"
 _TIME = re.compile(
     r"\b(time|timestamp|datetime|date|datum|zeit|uhrzeit|mtu|start|from|von|data|ora|fecha|hora"
-    r"|heure|hour|utc|period|interval)\b"
+    rf"|heure|hour|utc|period|interval|{INTERVAL_EDGE})\b"
 )
-_END = re.compile(r"\b(end|to|until|bis)\b")
 _PRICE = re.compile(r"price|preis|prix|prezzo|precio|prijs|tariff|cost|rate|value|[km]wh\b")
 _AREA = re.compile(r"(price ?|bidding ?)?(area|zone)|sequence")
 _ABOUT = re.compile(rf"^bzn |^currency$|^({_AREA.pattern})$|{_TIME.pattern}")
@@ -79,14 +79,13 @@ def _from_table(table: Table, wanted: str | None) -> Listing:
     priced = _price_positions(header, wanted)
     intraday = "intraday" in header.headings[priced[0]]
     timed = [i for i, h in enumerate(header.headings) if _TIME.search(h) and i not in priced]
-    timed = [i for i in timed if not _END.search(header.headings[i])]
     timed = [i for i in timed if ("intraday" in header.headings[i]) == intraday] or timed
     if not timed:
         raise RowError(header.line, "no column gives the time at which a price starts. Add one.")
     body = list(table.rows())
     position, body = _one_zone(header, priced, body, wanted) if body else (priced[0], body)
-    found = table.columns({i: i for i in (*timed[:2], position)}, iter(body))
-    times = stamp_column([found[i] for i in timed[:2]])
+    found = table.columns({i: i for i in (*timed, position)}, iter(body))
+    times = interval_stamps([found[i] for i in timed])
     heading, prices = found[position].name, replace(found[position], name="the price")
     zone = _MARKET_ZONE if _table.words(times.name) == "datum von" else stated_zone(times.name)
     # Europe's coupled markets all trade by Central European days.

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 
 from plant_io.errors import InputError
+from plant_io.feeds._multipliers import multiplier, plain
 
 _SIGNS = {"€": "EUR", "euro": "EUR", "euros": "EUR", "£": "GBP", "$": None, "kr": None, "": None}
 _HUNDREDTHS = ("ct", "cts", "c", "¢", "cent", "cents", "eurct", "p", "pence", "rp", "øre", "öre")
@@ -23,15 +24,16 @@ class Unit:
 
 def stated_unit(text: str) -> Unit | None:
     """None if the text states no unit."""
-    plain = text[:200].lower().replace("_", " ")
-    if match := _STATED.search(plain):
-        money, factor = match[1], _PER_KWH[match[2]]
+    spelled = re.sub(r"\b(c|ct|cents?) ?[€$]|[€$] ?(?=c(t|ents?)?\b)(\w+)", "ct", plain(text))
+    match = _STATED.search(spelled)
+    if match and (scale := multiplier(spelled[: match.start()], spelled[match.end() :])):
+        money, factor = match[1], scale * _PER_KWH[match[2]]
         if money in _HUNDREDTHS:
             return Unit(None, factor / 100)
         if _CURRENCIES.fullmatch(money):
             return Unit(money.upper(), factor)
         if money in _SIGNS or money == "price":
             return Unit(_SIGNS.get(money), factor)
-    if match or _OTHER.search(plain):
+    if match or _OTHER.search(spelled):
         raise InputError(f"the unit in {text[:60]!r} is unknown. Use one like EUR/MWh or ct/kWh.")
     return None

@@ -7,8 +7,8 @@ import numpy as np
 
 from plant_io.errors import InputError
 from plant_io.feeds import _table
-from plant_io.feeds._conversions import FAHRENHEIT, KELVIN, KM_PER_H, KNOTS, MPH
-from plant_io.feeds._grid import find_table
+from plant_io.feeds._grid import Table, find_table
+from plant_io.feeds._intervals import INTERVAL_EDGE, lengths, names_end, names_start, with_minutes
 from plant_io.feeds._numbers import Floats
 from plant_io.feeds._stamps import (
     DAY,
@@ -23,6 +23,14 @@ from plant_io.feeds._table import Column, Row, RowError
 from plant_io.feeds._weather import year
 from plant_io.feeds._weather.align import civil_moments
 from plant_io.feeds._weather.record import IRRADIANCES, QUANTITIES, Record
+from plant_io.feeds._weather_units import (
+    IN_KELVIN,
+    SERIAL_NUMBERS,
+    converted,
+    from_legend,
+    has_remark,
+    stated_unit,
+)
 from plant_io.feeds.site import zone_for_offset
 from plant_io.feeds.time_format import TimeFormat
 
@@ -34,10 +42,11 @@ _PATTERNS = {
     "ghi": r"\bghi\b|global hori|^global (psp|cmp?\d+)|^g h\b",
     "dhi": r"\bdhi\b|diffuse hori|^diffuse (psp|cmp?\d+|8 48)|^gd h\b",
     "temp_air": r"(air|ambient|outdoor|dry bulb) ?temp|^(temp|t|te) ?(air|amb)|^t2m\b"
-    r"|^temp(erature)?( 2 ?m)?( (deg ?)?[cfk])?$",
-    "wind_speed": r"wind ?speed|^(ve )?wind( m s| km h)?$|^wspd\b|^ws(10m)?\b",
+    r"|^temp(erature)?( 2 ?m)?( 0 1)?( (deg ?)?[cfk])?$",
+    "wind_speed": r"wind ?speed|^(ve )?wind( m s| km h| mph| knots)?$|^wspd\b|^ws(10m)?\b",
     "date": r"^(date|datum)\b(?! time)",
-    "time": rf"^(local |utc )?(date ?)?time(stamps?)?\b(?! zone)|^zeit|^({_STANDARD_ZONES})$",
+    "time": rf"^(local |utc )?(date ?)?time(stamps?)?\b(?! zone)|^zeit|^({_STANDARD_ZONES})$"
+    rf"|^{INTERVAL_EDGE}|^(start|end) ?time",
     "year": r"^year$",
     "month": r"^month$",
     "day": r"^day$",
@@ -46,20 +55,10 @@ _PATTERNS = {
     "minute": r"^minute$",
 }
 _NOT_THE_VALUE = re.compile(
-    r"\b(peak|gust|max|min(?!\w)(?<!\d min)|std|dev|flag|qc|source|uncert\w*|clear ?sky|units?)\b"
+    r"\b(peak|gust|max|min(?!\w)(?<!\d min)|std|dev|flag|qc|source|uncert\w*|clear ?sky|units?"
+    r"|hi|high|low|maximum|minimum|indoor|inside|dew ?(point)?|wet bulb|extraterrestrial)\b"
 )
-_UNITS = {  # pattern in the heading: (name, factor, offset)
-    "irradiance": {r"\bkw m": ("kW/m²", 1000.0, 0.0)},
-    "temp_air": {
-        r"\b(deg ?)?f$|fahrenheit": ("°F", *FAHRENHEIT),
-        r"\bk$|kelvin": ("kelvin", *KELVIN),
-    },
-    "wind_speed": {
-        r"\bkm ?h\b|\bkph\b": ("km/h", *KM_PER_H),
-        r"\bmph\b": ("mph", *MPH),
-        r"\b(kn|kts?|knots)\b": ("knots", *KNOTS),
-    },
-}
+_DIMMEST_DAY = 5.0  # W/m² at noon; a file that stays below holds some other unit
 
 
 def read(text: str, given: TimeFormat) -> Record | None:
@@ -78,10 +77,16 @@ def read(text: str, given: TimeFormat) -> Record | None:
         offsets = stamps.clock - civil_moments(stamps.clock, given.zone)
     if typical := _is_typical(stamps):
         stamps = replace(stamps, days=year.place_days(stamps.days))
+    times = stamps.clock if offsets is None else stamps.clock - offsets
+    values = {
+        name: _in_si(name, found[name].numbers(), table, positions[name], times, notes)
+        for name in QUANTITIES
+        if name in found
+    }
     return Record(
         kind="MIDC" if "doy" in found else "table",
-        times=stamps.clock if offsets is None else stamps.clock - offsets,
-        values={name: _in_si(name, found[name], notes) for name in QUANTITIES if name in found},
+        times=_middles(times, _time_heading(found), notes),
+        values=values,
         lines=next(iter(found.values())).lines,
         site=None,
         typical=typical,
@@ -114,7 +119,8 @@ def _choices(header: Row, positions: dict[str, int]) -> list[str]:
 def _positions(headings: list[str]) -> dict[str, int]:
     """The first column that answers to each name."""
     positions: dict[str, int] = {}
-    for position, words in enumerate(map(_table.words, headings[:1000])):
+    for position, heading in enumerate(headings[:1000]):
+        words = _table.words(SERIAL_NUMBERS.sub("", heading[:400]))
         if not _NOT_THE_VALUE.search(words):
             names = (name for name, pattern in _PATTERNS.items() if re.search(pattern, words))
             if name := next(names, None):
@@ -139,7 +145,7 @@ def _stamps(
             raise found["time"].fault(int(minutes.argmax()), "which is not HHMM. Correct it.")
         return Stamps(days, hours * HOUR + minutes * 60)
     if {"date", "time"} <= found.keys() and ":" not in found["date"].cells[-1]:
-        return parse_stamps(joined(found["date"], found["time"]), given, notes)
+        return parse_stamps(joined(found["date"], with_minutes(found["time"])), given, notes)
     if column := found.get("date") or found.get("time"):
         return parse_stamps(column, given, notes)
     if {"year", "month", "day", "hour"} <= found.keys():
@@ -152,7 +158,7 @@ def _stamps(
 
 def _stated_offsets(stamps: Stamps, found: dict[str, Column]) -> Floats | None:
     """Each row's offset in seconds, if the heading of the stamps tells it."""
-    written = " ".join(found[name].name for name in ("date", "time") if name in found)
+    written = _time_heading(found)
     heading = written.lower()
     if match := re.search(r"(?:utc|gmt) ?([-+])(\d\d?)(?::?(\d\d))?", heading):
         offset = (int(match[2]) * HOUR + int(match[3] or 0) * 60) * (-1 if match[1] == "-" else 1)
@@ -166,14 +172,35 @@ def _stated_offsets(stamps: Stamps, found: dict[str, Column]) -> Floats | None:
     return np.full(len(stamps.days), _ZONES[match[1]] * HOUR)
 
 
-def _in_si(name: str, column: Column, notes: list[str]) -> Floats:
-    values = column.numbers()
-    units = _UNITS["irradiance" if name in IRRADIANCES else name]
-    words = _table.words(column.name)
-    if name == "temp_air" and ((values > 200) & (values < 340)).mean() > 0.5:
-        words = "kelvin"
-    for pattern, (unit, factor, offset) in units.items():
-        if re.search(pattern, words):
-            notes.append(f"{name}: column {column.name!r} was converted from {unit}.")
-            return values * factor + offset
-    return values
+def _time_heading(found: dict[str, Column]) -> str:
+    return " ".join(found[name].name for name in ("date", "time") if name in found)
+
+
+def _middles(times: Floats, heading: str, notes: list[str]) -> Floats:
+    """A mean over an interval stands for the middle of it."""
+    if not (ending := names_end(heading)) and not names_start(heading):
+        return times
+    side = "ends" if ending else "begins"
+    notes.append(f"{heading!r} {side} each row, so the rows were moved by half their length.")
+    return times - lengths(times) / 2 if ending else times + lengths(-times) / 2
+
+
+def _in_si(
+    name: str, values: Floats, table: Table, position: int, times: Floats, notes: list[str]
+) -> Floats:
+    heading, title = table.header.cells[position], table.title(position)
+    unit = stated_unit(name, heading, table.unit(position))
+    if unit is None:
+        heading = f"{heading} {from_legend(heading, table.grid.titles)}"
+        unit = stated_unit(name, heading)
+    if unit is None and has_remark(heading):
+        notes.append(f"{name}: column {title!r} names no known unit, and was not converted.")
+    if unit is None or unit.is_ours:
+        if name == "ghi" and np.ptp(times) >= DAY / 2 and 0 < np.fmax.reduce(values) < _DIMMEST_DAY:
+            notes.append(f"ghi stays below {_DIMMEST_DAY:g} W/m². Check the unit of {title!r}.")
+        if name != "temp_air" or ((values > 200) & (values < 340)).mean() <= 0.5:
+            return values
+        unit = IN_KELVIN
+    if not unit.is_amount:
+        notes.append(f"{name}: column {title!r} was converted from {unit.name}.")
+    return converted(values, unit, times, title, notes)

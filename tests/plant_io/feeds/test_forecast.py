@@ -78,7 +78,7 @@ def test_what_is_unambiguous_is_repaired_with_a_warning(content, words):
         (document(dni=None, ghi=[v / 1000 for v in SUN]), "never passes 0.7"),
         (document(dni=[v / 1000 for v in SUN]), "never passes 0.7"),
         (document(temp_air=[75] * 48), "state its unit"),
-        (document(units={"dni": "MJ/m2"}), "unknown"),
+        (document(units={"dni": "lux"}), "unknown"),
         (document(dni=SUN[1:]), "47 entries for 48"),
         (document(time=[t + 6 * 3600 for t in document()["time"]]), "at night"),
         (document(time=[t - 3 * 86400 for t in document()["time"]]), "it covers 2024-06-28"),
