@@ -87,6 +87,8 @@ def _name(table: Table, position: int) -> str:
     name, unit = table.header.cells[position], table.unit(position).strip("()[]")
     if _TIME.search(words(name)):
         return table.title(position)
+    if len({stated_unit(name), stated_unit(unit)} - {None}) > 1:
+        raise InputError(f"the column {name[:80]!r} is also said to be in {unit[:30]!r}. Keep one.")
     return f"{name} ({unit})" if stated_unit(unit) or (unit and is_temperature(name)) else name
 
 

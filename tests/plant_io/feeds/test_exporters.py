@@ -125,6 +125,8 @@ def test_a_station_s_other_sensors_are_passed_over(file):
 def test_a_heading_and_a_unit_row_must_agree(file):
     with pytest.raises(InputError, match="also said to be in"):
         peaks(file("time,GHI,Temp (°C),Wind\n,W/m2,°F,m/s", sky()))
+    with pytest.raises(InputError, match="also said to be in"):
+        read_draws(file("time,volume (10 L)\n,L", lambda t, _: f"{t},1"))
 
 
 def test_tenths_of_a_degree_are_not_taken_for_kelvin(file):
