@@ -1,7 +1,7 @@
 """Advances a model, with its actuators, its latches and its energy meters."""
 
 import math
-from functools import partial
+from functools import lru_cache, partial
 
 import casadi as ca
 
@@ -27,7 +27,7 @@ class Integrator:
     """
 
     def __init__(self, model: Model) -> None:
-        self.metered = tuple(output.name for output in model.outputs if output.unit == KILOWATT)
+        self.metered = _metered(model)
         sizes = [len(model.states), len(model.commands), len(model.latches), len(self.metered) + 2]
         ends = [sum(sizes[: i + 1]) for i in range(len(sizes))]
         self.states, self.actuators, self.latches, self.meters = (
@@ -36,7 +36,6 @@ class Integrator:
         self.size = ends[-1]
         self._rate = fastest_rate(model)
         self._model = model
-        self._steps: dict[int, ca.Function] = {}
         self._compiled: dict[int, tuple[Buffered, int]] = {}
 
     def advance(self, vector: Array, commands: Array, outside: Array, duration_s: float) -> None:
@@ -47,39 +46,41 @@ class Integrator:
             stages = math.ceil(span / steps) + 1
             if self._model.implicit_if_stiff and self._rate > _STIFF_RATE:
                 steps, stages = math.ceil(duration_s / _STIFF_STEP_S) or 1, _IMPLICIT
-            self._compiled[span] = self._fold(steps, stages), steps
+            self._compiled[span] = _folded(_one_step(self._model, stages), steps), steps
         function, steps = self._compiled[span]
         vector[:] = function(vector, commands, outside, duration_s / steps)[0][:, 0]
 
-    def _fold(self, steps: int, stages: int) -> Buffered:
-        if stages not in self._steps:
-            self._steps[stages] = self._one_step(self._model, stages)
-        arguments = self._steps[stages].mx_in()
-        vector = arguments[0]
-        for _ in range(steps):
-            vector = self._steps[stages](vector, *arguments[1:])
-        return Buffered(ca.Function("advance", arguments, [vector]))
 
-    def _one_step(self, model: Model, stages: int) -> ca.Function:
-        vector, step_s = ca.SX.sym("vector", self.size), ca.SX.sym("step_s")
-        wanted = ca.SX.sym("wanted", len(model.commands))
-        outside = ca.SX.sym("outside", model.d.numel() - len(model.latches))
-        u = _travel(model, vector[self.actuators], wanted, step_s)
-        x, count = vector[self.states], len(model.states)
-        d = ca.vertcat(outside, vector[self.latches])
-        latches = model.function(model.next_latches)(x, u, d)
-        d = ca.vertcat(outside, latches)
+def _metered(model: Model) -> tuple[str, ...]:
+    return tuple(output.name for output in model.outputs if output.unit == KILOWATT)
 
-        flows = model.heat_flows
-        metered = [model.output(name) for name in self.metered]
-        slope = model.function(
-            ca.vertcat(model.rates, *metered, ca.sum1(flows), ca.sum1(ca.fabs(flows)))
-        )
-        start = ca.vertcat(x, vector[self.meters])
-        step = rosenbrock if stages == _IMPLICIT else partial(runge_kutta, stages=stages)
-        moved = step(lambda z: slope(z[:count], u, d), start, step_s)
-        following = ca.vertcat(moved[:count], u, latches, moved[count:])
-        return ca.Function("step", [vector, wanted, outside, step_s], [following], {"cse": True})
+
+def _folded(step: ca.Function, count: int) -> Buffered:
+    arguments = step.mx_in()
+    vector = arguments[0]
+    for _ in range(count):
+        vector = step(vector, *arguments[1:])
+    return Buffered(ca.Function("advance", arguments, [vector]))
+
+
+@lru_cache(maxsize=16)  # a study simulates the same model many times
+def _one_step(model: Model, stages: int) -> ca.Function:
+    flows, count = model.heat_flows, len(model.states)
+    metered = [*map(model.output, _metered(model)), ca.sum1(flows), ca.sum1(ca.fabs(flows))]
+    slope = model.function(ca.vertcat(model.rates, *metered))
+    sizes = count, len(model.commands), len(model.latches), len(metered)
+    x, positions, latched, meters = (ca.SX.sym("part", size) for size in sizes)
+    wanted, step_s = ca.SX.sym("wanted", len(model.commands)), ca.SX.sym("step_s")
+    outside = ca.SX.sym("outside", model.d.numel() - len(model.latches))
+
+    u = _travel(model, positions, wanted, step_s)
+    latches = model.function(model.next_latches)(x, u, ca.vertcat(outside, latched))
+    d = ca.vertcat(outside, latches)
+    step = rosenbrock if stages == _IMPLICIT else partial(runge_kutta, stages=stages)
+    moved = step(lambda z: slope(z[:count], u, d), ca.vertcat(x, meters), step_s)
+    vector = ca.vertcat(x, positions, latched, meters)
+    following = ca.vertcat(moved[:count], u, latches, moved[count:])
+    return ca.Function("step", [vector, wanted, outside, step_s], [following], {"cse": True})
 
 
 def _travel(model: Model, positions: Expr, wanted: Expr, step_s: Expr) -> Expr:

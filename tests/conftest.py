@@ -1,7 +1,6 @@
 import gc
 import os
 import signal
-from functools import lru_cache
 from pathlib import Path
 
 import pytest
@@ -44,18 +43,6 @@ def _steady():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("asyncio.events.new_event_loop", SteadyLoop)
         patch.setattr("controller.service.desk._PATIENCE_S", PATIENCE_S)  # for the disk
-        yield
-
-
-@pytest.fixture(scope="session", autouse=True)
-def _shared_steps():
-    """Hundreds of tests simulate the same model, so its symbolic step is worked out once."""
-    from plants.integration import Integrator
-
-    work_out = Integrator._one_step
-    step = lru_cache(16)(lambda model, stages: work_out(Integrator(model), model, stages))
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Integrator, "_one_step", staticmethod(step))
         yield
 
 

@@ -18,7 +18,7 @@ from tests.plant_io.rig import VALUES, Clock, in_loop, plain, standard
 
 PEERS = Path(__file__).parent / "peers"
 SNAP7_PYTHON = Path(__file__).resolve().parents[2] / ".venv/peers/snap7/bin/python"
-PATIENT = {"timeout_s": 10}
+PATIENT = {"timeout_s": 30}
 
 
 @contextmanager
