@@ -1,4 +1,4 @@
-"""Where the titles, header, units and data of any table stand, and its data as columns."""
+"""Where the titles, header, units and data of any table stand."""
 
 import math
 import re
@@ -18,8 +18,7 @@ TIME_WORDS = re.compile(
     r"|heure|horodatage|utc|epoch|unix)\b"
 )
 MAX_COLUMNS = 5000
-_BLOCK = 2**21  # characters
-_NOISE = re.compile(r"[\x00-\x08\x0e-\x1f]")
+_HEAD = 2**21  # characters
 _UNIT = re.compile(r"[(\[].*[)\]]|.*[°%/].*|-|deg ?[cf]|[ckfvawls]|[km]wh?|m?bar|k?pa|hz", re.I)
 _ZONE = re.compile(r"([dmyhstj ]+ )?(utc|gmt)[\d ]*")
 _INTERVAL = re.compile(
@@ -49,13 +48,10 @@ class Grid:
     width: int
     """Without the empty cells that end every row."""
 
-
-@dataclass(frozen=True)
-class Block:
-    lines: list[int]
-    columns: list[list[str]]
-    damaged: list[int]
-    """Lines that hold noise, or more or fewer fields than the rest."""
+    @property
+    def usual_length(self) -> int:
+        """With them."""
+        return _usual_length(self.sample)
 
 
 @dataclass(frozen=True)
@@ -120,7 +116,7 @@ def find_grid(text: str) -> Grid:
 
 def with_whole_headings(text: str) -> str:
     """Joins a heading that a spreadsheet wrapped in quotes over several lines. Lines keep count."""
-    first = islice(_table.lines(text[:_BLOCK]), _table.HEAD_LINES)
+    first = islice(_table.lines(text[:_HEAD]), _table.HEAD_LINES)
     above = list(takewhile(lambda line: not line.lstrip('"')[:1].isdigit(), first))
     whole = _table.whole_rows([*above])
     if whole == above:
@@ -181,7 +177,7 @@ def _count_units(row: Row) -> int:
 
 
 def _head(text: str, delimiter: str) -> list[Row]:
-    numbered = enumerate(islice(_table.lines(text[:_BLOCK]), 3 * _table.HEAD_LINES), 1)
+    numbered = enumerate(islice(_table.lines(text[:_HEAD]), 3 * _table.HEAD_LINES), 1)
     return [row for n, line in numbered if any((row := _row(line, delimiter, n)).cells)]
 
 
@@ -202,64 +198,6 @@ def _checked(width: int) -> int:
     if width > MAX_COLUMNS:
         raise InputError(f"more than the limit of {MAX_COLUMNS:,} columns. Export fewer.")
     return width
-
-
-def blocks(text: str, grid: Grid) -> Iterator[Block]:
-    """The data in blocks, so that the cells of a large file never all exist at once."""
-    above = [row.line for row in (grid.header, grid.units) if row]
-    line = max(above, default=grid.sample[0].line - 1) + 1
-    start = sum(map(len, islice(_table.lines(text), line - 1)))
-    while start < len(text):
-        end = text.find("\n", start + _BLOCK) + 1 or len(text)
-        chunk = text[start:end].removesuffix("\n")
-        found = chunk.split("\n")
-        yield _regular(chunk, found, line, grid) or _irregular(found, line, grid)
-        start, line = end, line + len(found)
-
-
-def _regular(chunk: str, found: list[str], first: int, grid: Grid) -> Block | None:
-    """The fast way, for lines that are all alike and need no care."""
-    mark, length = grid.delimiter, _usual_length(grid.sample)
-    if mark == _table.BLANKS or length != grid.width or "#" in chunk or _NOISE.search(chunk):
-        return None
-    if '"' in chunk or any(line.count(mark) != length - 1 for line in found):
-        return None
-    cells = chunk.replace("\n", mark).split(mark)
-    columns = [cells[position::length] for position in range(length)]
-    if not all(start.isdigit() for start in {c[:1] for c in columns[0]}):
-        return None
-    return Block(list(range(first, first + len(found))), columns, [])
-
-
-def _irregular(found: list[str], first: int, grid: Grid) -> Block:
-    lines, rows, damaged = [], [], []
-    width, length = grid.width, _usual_length(grid.sample)
-    for number, line in enumerate(found, first):
-        try:
-            cells = _table.split(line, grid.delimiter, number)
-        except RowError:
-            damaged.append(number)
-            continue
-        if not any(cells) or _table.is_comment(cells[0]) or _is_repeat(cells, grid):
-            continue
-        if (
-            len(cells) < width
-            or any(cells[width:])
-            or len(cells) > length + 1
-            or _NOISE.search(line)
-        ):
-            damaged.append(number)
-        else:
-            lines.append(number)
-            rows.append(cells)
-    return Block(lines, [[cells[at] for cells in rows] for at in range(width)], damaged)
-
-
-def _is_repeat(cells: list[str], grid: Grid) -> bool:
-    return not cells[0][:1].isdigit() and (
-        any(row and row.cells == cells for row in (grid.header, grid.units))
-        or not any(map(str.isdigit, "".join(cells)))
-    )
 
 
 def _row(line: str, delimiter: str, number: int) -> Row:

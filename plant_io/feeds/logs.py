@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from plant_io.errors import InputError
-from plant_io.feeds._grid import Grid, blocks, find_grid, with_whole_headings
+from plant_io.feeds._grid import Grid, find_grid, with_whole_headings
 from plant_io.feeds._json import is_json
 from plant_io.feeds._logs.archive import TagReader, find_archive
+from plant_io.feeds._logs.blocks import blocks
 from plant_io.feeds._logs.format import MAP_EXAMPLE, Heading, LogFormat, heading, headings
 from plant_io.feeds._logs.times import (
     TimeReader,

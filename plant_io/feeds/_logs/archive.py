@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from plant_io.errors import InputError
-from plant_io.feeds._grid import MAX_COLUMNS, Block
+from plant_io.feeds._grid import MAX_COLUMNS
+from plant_io.feeds._logs.blocks import Block
 from plant_io.feeds._logs.format import Heading
 from plant_io.feeds._logs.values import counted
 from plant_io.feeds._numbers import Codes, Floats, parse_number

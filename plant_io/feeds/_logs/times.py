@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from plant_io.errors import InputError
-from plant_io.feeds._grid import TIME_WORDS, Block, Grid
+from plant_io.feeds._grid import TIME_WORDS, Grid
+from plant_io.feeds._logs.blocks import Block
 from plant_io.feeds._logs.format import MAP_EXAMPLE, Heading, LogFormat
 from plant_io.feeds._logs.values import counted, on_lines
 from plant_io.feeds._numbers import Floats, decimal_mark, parse_number, read_numbers
