@@ -17,6 +17,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.memory import memory_mib
+from benchmarks.scenarios import with_entries
 from benchmarks.speed.comparison import Comparison, agreed, timed
 from benchmarks.speed.plant_day import our_course, ruled
 from benchmarks.speed.polls import PROTOCOLS, Protocol, field, served, time_polls
@@ -138,5 +139,4 @@ def _filter_step(scenario: Scenario) -> tuple[int, float]:
 
 
 def _with_cells(scenario: Scenario, **cells: float) -> Scenario:
-    parameters = scenario.file.parameters | {"cells": cells}
-    return replace(scenario, file=scenario.file.model_copy(update={"parameters": parameters}))
+    return replace(scenario, file=with_entries(scenario.file, parameters={"cells": cells}))

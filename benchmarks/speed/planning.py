@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from benchmarks.scenarios import with_entries
 from controller.planning.plan import Planner, PlanRequest
 from controller.planning.planners import make_planner
 from controller.plantfile import build_plant, load_plant_or_file
@@ -18,9 +19,7 @@ _HOURS = (3, 9, 13)
 def measure() -> Iterator[str]:
     weather, file = bundled_weather(), load_plant_or_file("solar-cooling")
     # The longer horizon makes the forecaster look far enough ahead for both.
-    far = file.model_copy(
-        update={"tuning": file.tuning.model_copy(update={"horizon_s": 2 * DAY_S})}
-    )
+    far = with_entries(file, tuning={"horizon_s": 2 * DAY_S})
     requests = _requests(ClosedLoop(Scenario(far, weather, weather.start_of("07-08"), 1, 0.15)))
     plant = build_plant(file)
 

@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterator
 from dataclasses import replace
 
+from benchmarks.scenarios import with_entries
 from benchmarks.speed.comparison import Comparison
 from benchmarks.speed.summer_day import july
 from benchmarks.speed.yardstick import do_mpc_step_seconds
@@ -16,8 +17,7 @@ def compare() -> Iterator[Comparison]:
     """The peer is timed before and after each run, as a shared machine's speed drifts."""
     week = july(_DAYS)
     for planner in ("steady", "dynamic"):
-        tuning = week.file.tuning.model_copy(update={"planner": planner})
-        loop = ClosedLoop(replace(week, file=week.file.model_copy(update={"tuning": tuning})))
+        loop = ClosedLoop(replace(week, file=with_entries(week.file, tuning={"planner": planner})))
         steps, began = do_mpc_step_seconds(), time.perf_counter()
         loop.run()
         minute = (time.perf_counter() - began) / (_DAYS * 1440)
