@@ -52,7 +52,8 @@ class Integrator:
 
 
 def _metered(model: Model) -> tuple[str, ...]:
-    return tuple(output.name for output in model.outputs if output.unit == KILOWATT)
+    limits = {signal.name for signal in model.inputs if signal.is_limit}
+    return tuple(o.name for o in model.outputs if o.unit == KILOWATT and o.name not in limits)
 
 
 def _folded(step: ca.Function, count: int) -> Buffered:

@@ -83,6 +83,8 @@ class Input(Signal):
     """The least change that matters to a plan. Planners' tables ignore an input with none."""
     abrupt: bool = False
     """It may step without warning, as a grid operator's signal does. That calls for a new plan."""
+    is_limit: bool = False
+    """It bounds a power and is no flow itself, so it has no total in kWh."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -34,7 +34,9 @@ class Outside:
         air = Input("temp_air", "Outdoor air", units.CELSIUS, default=7, swing=1, grain=0.5)
         sun = Input("irradiance", "Sun on the roof", units.WATT_PER_SQUARE_METRE, grain=25)
         most = p.grid.connection
-        limit = Input("power_limit", "Grid operator's limit", _KW, default=most, abrupt=True)
+        limit = Input(
+            "power_limit", "Grid operator's limit", _KW, default=most, abrupt=True, is_limit=True
+        )
         self.temp_air = builder.measured(air, noise=0.1, valid=(-60, 60))
         self.irradiance = builder.measured(sun, relative_noise=0.02, valid=(-50, 1600))
         self.power_limit = builder.measured(limit, valid=(-1, 1e7))

@@ -23,6 +23,12 @@ def test_the_default_planner_saves_a_tenth_on_a_strongly_varying_tariff():
     assert heat[heat > 0].min() >= 5e3
 
 
+def test_the_grid_limit_has_no_total_as_the_flows_of_power_have():
+    totals = simulate(replace(COLD_DAYS, days=0.1), "conventional").energy_kwh
+    assert totals["building_load"] > 0
+    assert "power_limit" not in totals
+
+
 def test_the_filter_finds_a_load_that_is_a_third_higher_than_expected():
     loop = ClosedLoop(replace(COLD_DAYS, mismatch=0.1))
     loop.truth.forced_inputs["load_scale"] = 1.33
