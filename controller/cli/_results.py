@@ -130,4 +130,4 @@ def _energies(result: Result) -> Iterator[tuple[str, str, str]]:
 
 def _indicators(result: Result) -> Iterator[tuple[str, str, str]]:
     for name, value in result.indicators.items():
-        yield label(name), "-" if value is None else f"{value:.3f}", ""
+        yield label(name), "-" if value is None else f"{value:z.3f}", ""

@@ -41,7 +41,7 @@ def sections(results: Mapping[str, Result]) -> list[list[Row]]:
             yield row(f"Saving on {BASELINE}", "%", "z.1f", lambda r: percent(r.saving(baseline)))
 
     def merit(name: str) -> Row:
-        return row(label(name), "", ".3f", lambda r: r.indicators[name])
+        return row(label(name), "", "z.3f", lambda r: r.indicators[name])
 
     def purchase(name: str) -> Row:
         return row(label(name), "kWh", "z,.1f", lambda r: r.energy_kwh[name])
