@@ -17,7 +17,7 @@ from plants.model import Array
 _STAGES = 3
 
 
-def _equations(ours: ExtendedKalmanFilter) -> tuple[ca.Function, ca.Function]:
+def compiled_model(ours: ExtendedKalmanFilter) -> tuple[ca.Function, ca.Function]:
     """The mean after a minute, by the steps that our filter takes, and the sensors' values."""
     model = ours.model
     mean = ca.SX.sym("mean", ours.mean.size)
@@ -49,7 +49,9 @@ class Filterpy(FilterpyEkf):
         size = ours.mean.size
         super().__init__(size, len(ours.sensors))
         self._ours, self.Q = ours, np.diag(ours.process_variance(SAMPLE_S))
-        self._move, self._sense = map(_through_a_buffer if buffered else _called, _equations(ours))
+        self._move, self._sense = map(
+            _through_a_buffer if buffered else _called, compiled_model(ours)
+        )
         self._moved = np.zeros(size)
 
     def predict_x(self, u: object = 0) -> None:
@@ -92,7 +94,7 @@ class DoMpcFilter:
     """do-mpc's extended Kalman filter, which is far quicker than its moving horizon estimator."""
 
     def __init__(self, ours: ExtendedKalmanFilter) -> None:
-        move, sense = _equations(ours)
+        move, sense = compiled_model(ours)
         model = do_mpc.model.Model("discrete")
         mean = model.set_variable("_x", "mean", ours.mean.size)
         sizes = [ours.model.u.numel(), ours.model.d.numel()] * 2

@@ -1,15 +1,17 @@
 """A step of the filter, prediction and correction, on a day of solar cooling."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from benchmarks.speed.comparison import Comparison, agreed, timed
-from benchmarks.speed.filter_peers import Filterpy
+from benchmarks.speed.filter_peers import Filterpy, compiled_model
 from benchmarks.speed.summer_day import SAMPLE_S, FilterStep, new_filter, recorded
+from plants.discrete import Buffered
 from plants.model import Array
 
-_PEERS = (("filterpy", False), ("filterpy, through our call buffer", True))
+_Step = Callable[[FilterStep], Array]
+_BUFFERED = "filterpy, through our call buffer"
 _BLOCK = 60
 
 
@@ -18,6 +20,8 @@ def compare() -> Iterator[Comparison]:
     ekf = new_filter()
     temperatures = np.flatnonzero([state.heat_capacity for state in ekf.model.states])
     gates, steps = np.full(len(ekf.sensors), np.inf), list(recorded().filter_steps.values())
+    move = Buffered(compiled_model(ekf)[0])
+    jacobians = {id(s): ekf.transition(s.before[0], s.mean_u, s.mean_d, SAMPLE_S)[1] for s in steps}
 
     def step(given: FilterStep) -> Array:
         ekf.mean, ekf.covariance = given.before
@@ -25,13 +29,31 @@ def compare() -> Iterator[Comparison]:
         ekf.measure(given.readings, given.u, given.d, gates)
         return ekf.mean
 
-    for name, buffered in _PEERS:
-        ours: list[float] = []
-        theirs: list[float] = []
-        peer, worst = Filterpy(ekf, buffered), 0.0
-        for first in range(0, len(steps), _BLOCK):
-            block = steps[first : first + _BLOCK]
-            difference = np.subtract(timed(step, block, ours), timed(peer.step, block, theirs))
-            worst = max(worst, np.abs(difference[:, temperatures]).max())
-        agreement = agreed("temperatures", worst, 0.01, " K")
-        yield Comparison("Filter step", name, ours, theirs, agreement, faster=10)
+    def step_given_its_jacobian(given: FilterStep) -> Array:
+        """No way of differentiating the transition could be quicker."""
+        ekf.mean, ekf.covariance = given.before
+        mean = move(ekf.mean, given.mean_u, given.mean_d)[0][:, 0].copy()
+        ekf.predict(mean, jacobians[id(given)], ekf.process_variance(SAMPLE_S))
+        ekf.measure(given.readings, given.u, given.d, gates)
+        return ekf.mean
+
+    plain, buffered = Filterpy(ekf, buffered=False), Filterpy(ekf, buffered=True)
+    for work, own, name, peer, target in (
+        ("Filter step", step, "filterpy", plain, 10),
+        ("Filter step", step, _BUFFERED, buffered, 10),
+        ("Filter step, given its Jacobian", step_given_its_jacobian, _BUFFERED, buffered, None),
+    ):
+        ours, theirs, apart = _in_turns(own, peer.step, steps)
+        agreement = agreed("temperatures", apart[temperatures].max(), 0.01, " K")
+        yield Comparison(work, name, ours, theirs, agreement, faster=target)
+
+
+def _in_turns(
+    own: _Step, peer: _Step, steps: Sequence[FilterStep]
+) -> tuple[list[float], list[float], Array]:
+    """Each side's times, and the most by which each element of their means differs."""
+    ours: list[float] = []
+    theirs: list[float] = []
+    blocks = [steps[first : first + _BLOCK] for first in range(0, len(steps), _BLOCK)]
+    apart = [np.subtract(timed(own, block, ours), timed(peer, block, theirs)) for block in blocks]
+    return ours, theirs, np.abs(np.vstack(apart)).max(axis=0)
