@@ -1,6 +1,7 @@
-"""Time and memory at ten times the tags, cells and days, each size in a process of its own.
+"""Time and memory at ten times the tags, cells and days.
 
-Memory is the process's peak. Tags take too little to show in that, so their objects are counted.
+Memory is a process's peak, so each size has its own. Tags take too little to show in that: their
+objects are counted, and the two sizes take turns in one process.
 """
 
 import asyncio
@@ -20,12 +21,13 @@ from benchmarks.memory import memory_mib
 from benchmarks.scenarios import with_entries
 from benchmarks.speed.comparison import Comparison, agreed, timed
 from benchmarks.speed.plant_day import our_course, ruled
-from benchmarks.speed.polls import PROTOCOLS, Protocol, field, served, time_polls
+from benchmarks.speed.polls import PROTOCOLS, field, served, time_polls
 from benchmarks.speed.summer_day import SAMPLE_S, july
 from controller.estimation.filter import ExtendedKalmanFilter
 from controller.plantfile import build_plant
 from controller.studies.closed_loop import simulate
 from controller.studies.scenario import DAY_S, Scenario
+from plant_io.config import FieldConfig
 from plant_io.link import Link
 
 Size = TypeVar("Size", int, float)
@@ -43,10 +45,13 @@ class Cost(NamedTuple):
 
 def compare() -> Iterator[Comparison | str]:
     for protocol, (name, _) in PROTOCOLS.items():
-        work = partial(_tags, protocol)
-        yield from _tenfold(f"2000 tags, {name}", "200 tags", work, 200, 2000, "values", 1e-9)
-    yield from _tenfold("2420 cells", "242 cells", _cells, 1.0, 0.1, "cold tank means", 0.01)
-    yield from _tenfold("20 days under `mpc`", "2 days", _days, 2, 20, "first days' costs", 1e-6)
+        with served(few := field(protocol, 200)), served(many := field(protocol, 2000)):
+            costs = asyncio.run(_polled_in_turns(few, many))
+        yield from _tenfold(f"2000 tags, {name}", "200 tags", costs, "values", 1e-9)
+    costs = _apart(_cells, 1.0), _apart(_cells, 0.1)
+    yield from _tenfold("2420 cells", "242 cells", costs, "cold tank means", 0.01)
+    costs = _apart(_days, 2), _apart(_days, 20)
+    yield from _tenfold("20 days under `mpc`", "2 days", costs, "first days' costs", 1e-6)
     yield _filter_law()
 
 
@@ -64,15 +69,9 @@ def _filter_law() -> str:
 
 
 def _tenfold(
-    name: str,
-    peer: str,
-    work: Callable[[Size], Cost],
-    small: Size,
-    large: Size,
-    answers: str,
-    allowed: float,
+    name: str, peer: str, costs: tuple[Cost, Cost], answers: str, allowed: float
 ) -> Iterator[Comparison]:
-    base, grown = _apart(work, small), _apart(work, large)
+    base, grown = costs
     agreement = agreed(answers, abs(grown.answer / base.answer - 1), allowed)
     common = partial(Comparison, peer=peer, agreement=agreement, at_most=_AT_MOST)
     yield common(f"{name}: time", ours=grown.seconds, theirs=base.seconds)
@@ -89,23 +88,26 @@ def _one_thread() -> None:
     threadpool_limits(1)
 
 
-def _tags(protocol: Protocol, count: int) -> Cost:
-    async def poll() -> Cost:
-        tracemalloc.start()
-        link = Link(config)
-        values = (await link.poll()).values
-        held = tracemalloc.get_traced_memory()[0] / 2**20
-        tracemalloc.stop()
-        seconds: list[float] = []
-        for _ in range(20):
-            await time_polls(link.poll, seconds)
+async def _polled_in_turns(few: FieldConfig, many: FieldConfig) -> tuple[Cost, Cost]:
+    # What a process sets up only once would count against the first link.
+    await (await _first_poll(few))[0].close()
+    polled = [await _first_poll(few), await _first_poll(many)]
+    for _ in range(20):
+        for link, cost in polled:
+            await time_polls(link.poll, cost.seconds)
+    for link, _cost in polled:
         await link.close()
-        # Tag i holds i / 2, so this is 1 if all of them were read.
-        return Cost(seconds, held, 4 * sum(values.values()) / (count * (count - 1)))
+    return polled[0][1], polled[1][1]
 
-    config = field(protocol, count)
-    with served(config):
-        return asyncio.run(poll())
+
+async def _first_poll(config: FieldConfig) -> tuple[Link, Cost]:
+    tracemalloc.start()
+    link, count = Link(config), len(config.tags)
+    values = (await link.poll()).values
+    held = tracemalloc.get_traced_memory()[0] / 2**20
+    tracemalloc.stop()
+    # Tag i holds i / 2, so this is 1 if all of them were read.
+    return link, Cost([], held, 4 * sum(values.values()) / (count * (count - 1)))
 
 
 def _cells(length: float) -> Cost:

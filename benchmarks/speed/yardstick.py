@@ -1,6 +1,7 @@
 """The yardstick: one do-mpc step on a linear problem of 10 states, 2 inputs and 30 steps."""
 
 import time
+from collections.abc import Iterator
 
 import casadi as ca
 import numpy as np
@@ -8,8 +9,8 @@ import numpy as np
 from benchmarks.speed.do_mpc_import import do_mpc
 
 
-def do_mpc_step_seconds(repeats: int = 100) -> list[float]:
-    """Of each warm-started step, with do-mpc's solver output switched off."""
+def do_mpc_step_seconds() -> Iterator[float]:
+    """Of one warm-started step after another, with do-mpc's solver output switched off."""
     rng = np.random.default_rng(0)
     a, b = rng.normal(size=(10, 10)), rng.normal(size=(10, 2))
     a *= 0.95 / np.abs(np.linalg.eigvals(a)).max()
@@ -28,10 +29,8 @@ def do_mpc_step_seconds(repeats: int = 100) -> list[float]:
     mpc.x0 = state = rng.normal(size=(10, 1))
     mpc.set_initial_guess()
 
-    seconds = []
-    for _ in range(repeats):
+    while True:
         began = time.perf_counter()
         move = mpc.make_step(state)
-        seconds.append(time.perf_counter() - began)
+        yield time.perf_counter() - began
         state = a @ state + b @ move + rng.normal(size=(10, 1))
-    return seconds
