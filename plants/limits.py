@@ -56,6 +56,13 @@ class LimitSettings(Settings):
     def bound(self) -> float:
         return self.max if self.max is not None else self.min or 0.0
 
+    def contradicts(self, ceiling: "LimitSettings") -> bool:
+        """Whether this is a lower bound above `ceiling`, and the two can hold at once."""
+        if self.signal != ceiling.signal or self.min is None or ceiling.max is None:
+            return False
+        conditions = (self.season, ceiling.season), (self.during, ceiling.during)
+        return self.min > ceiling.max and all(None in c or c[0] == c[1] for c in conditions)
+
 
 @dataclass(frozen=True, slots=True)
 class Limit:

@@ -1,6 +1,7 @@
-"""Checks that every name in a plant file is one that its plant has."""
+"""Checks that every name in a plant file is one that its plant has, and is used soundly."""
 
 from collections.abc import Collection
+from itertools import permutations
 
 from controller.plantfile.messages import unknown
 from controller.plantfile.schema import PlantFile
@@ -67,6 +68,13 @@ def _check_limits(file: PlantFile, plant: Plant) -> None:
         for key in ("signal", "during", "prepare_during"):
             _require(f"limits.{name}.{key}", "signal", getattr(limit, key), outputs)
         _require(f"limits.{name}.season", "season", limit.season, seasons)
+    for (low, floor), (high, ceiling) in permutations(file.limits.items(), 2):
+        if floor.contradicts(ceiling):
+            raise InputError(
+                f"limits.{low}: {floor.signal} cannot be both at least {floor.bound:g} and, as "
+                f"limits.{high} asks, at most {ceiling.bound:g}. Correct a bound, or give each "
+                "limit its own season or during."
+            )
 
 
 def _check_operator(file: PlantFile, model: Model) -> None:

@@ -6,6 +6,7 @@ from controller.plantfile import build_plant, load, load_plant_or_file, parse, t
 from plant_io.errors import InputError
 
 TEXT = template("solar-cooling")
+SUMMER_ONLY = 'season = "summer"\nduring = "cooling_demand"\n'
 
 
 def edited(old, new):
@@ -48,6 +49,7 @@ def test_a_file_saved_on_windows_reads_the_same(tmp_path, encoding):
         ("poll_s = 1.0", "poll_s = nan", ["tuning.poll_s"]),
         ('signal = "supply"', 'signal = "suply"', ["limits.supply_max.signal", "'supply'"]),
         ("max = 13.0", "max = 30.0", ["limits.supply_max", "adjustable"]),
+        (SUMMER_ONLY, "", ["limits.supply_min", "limits.supply_max", "cannot be both"]),
         ('at_least = "stow"', 'at_least = "park"', ["interlocks.high_wind", "park", "stow"]),
         ('signal = "wind_speed"', 'signal = "wind"', ["interlocks.high_wind", "'wind_speed'"]),
         ("[dwell.chiller]", "[dwell.chiler]", ["dwell.chiler", "'chiller'"]),
