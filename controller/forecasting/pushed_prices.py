@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime
 
 from controller.forecasting._spot import laid_over
 from controller.plantfile.messages import unknown
@@ -22,6 +23,11 @@ class PushedPrices:
     def plus(self, carrier: str, new: Prices, utc: float) -> "PushedPrices":
         """Earlier pushes are kept for five weeks, and give way where `new` overlaps them."""
         since = utc - _KEPT_S
+        if new.end <= since:
+            raise InputError(
+                f"{SOURCE}: they end on {datetime.fromtimestamp(new.end, UTC):%Y-%m-%d}, more than "
+                "five weeks ago. Send current prices, or check the dates and this machine's clock."
+            )
         kept = [_from(run, since) for run in self.runs.get(carrier, ()) if run.end > since]
         runs = laid_over(kept, new)
         if len(runs) > _MOST_RUNS or sum(run.times.size for run in runs) > _MOST_PRICES:

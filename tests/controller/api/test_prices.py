@@ -49,6 +49,7 @@ async def test_a_bad_or_unsigned_push_changes_nothing(shared_data):
         for options, words in [
             ({"json": day(rig, 0, "x")}, "entry 1: the price is 'x'"),
             ({"json": day(rig, 0, 1e300)}, "too large"),
+            ({"json": day(rig, -40, 9)}, "more than five weeks ago"),
             ({"json": day(rig, 0, 9) | {"unit": "SEK/MWh"}}, "in SEK"),
             ({"json": day(rig, 0, 9), "params": {"carrier": "coal"}}, "coal"),
             ({"content": smard}, "17 zones: Deutschland/Luxemburg"),
