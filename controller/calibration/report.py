@@ -18,6 +18,7 @@ _VERDICTS = {
     Verdict.ROUGH: "rough",
     Verdict.COLLINEAR: "collinear: kept",
     Verdict.UNINFORMED: "uninformed: kept",
+    Verdict.ZEROED: "zeroed: not fitted",
 }
 _MEASURED, _BEFORE, _AFTER = 0, 1, 2
 _COLUMNS = 200
@@ -83,6 +84,8 @@ def calibration_report(calibration: Calibration, timezone: str, sources: Sequenc
 def _row(estimate: Estimate) -> tuple[str, ...]:
     parameter = estimate.parameter
     interval = f"{_number(estimate.low)} to {_number(estimate.high)}"
+    if estimate.verdict is Verdict.ZEROED:
+        interval = "-"
     new = _number(estimate.value) if estimate.adopted else "-"
     verdict = "collinear: with its group" if estimate.with_group else _VERDICTS[estimate.verdict]
     # A plant file's words on a number begin with its unit, and may need the rest to complete it.

@@ -1,6 +1,7 @@
 """A black box between a plant's signals, as a calibration that can be reported and saved."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import reduce
 
 import numpy as np
@@ -68,11 +69,11 @@ def _estimates(
     widths = [*found.statics_width, found.lag_width * step_s]
     keys = [*(box.gains[name] if box else name for name in inputs), "offset", "lag"]
     figures = dict(zip(keys, zip(values, widths, strict=True), strict=True))
+    estimates = [_estimate(plant, box, key, *figure) for key, figure in figures.items()]
     # The gains only hold together, so those of inputs that were left out become zero.
     left_out = [key for key in (box.gains.values() if box else ()) if key not in keys]
-    figures |= dict.fromkeys(left_out, (0.0, 0.0))
-    estimates = tuple(_estimate(plant, box, key, *figure) for key, figure in figures.items())
-    return estimates, left_out
+    zeros = [replace(_estimate(plant, box, key, 0, 0), verdict=Verdict.ZEROED) for key in left_out]
+    return (*estimates, *zeros), left_out
 
 
 def _estimate(plant: Plant, box: BlackBox | None, key: str, value: float, width: float) -> Estimate:

@@ -26,6 +26,8 @@ class Verdict(StrEnum):
     """The data cannot tell it from others."""
     UNINFORMED = "uninformed"
     """The data say too little about it."""
+    ZEROED = "zeroed"
+    """It was not fitted, and the others' estimates hold only if it is zero."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,7 @@ class Estimate:
 
     @property
     def adopted(self) -> bool:
-        return self.with_group or self.verdict in (Verdict.IDENTIFIED, Verdict.ROUGH)
+        return self.with_group or self.verdict not in (Verdict.COLLINEAR, Verdict.UNINFORMED)
 
     @property
     def value(self) -> float:

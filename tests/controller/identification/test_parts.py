@@ -76,7 +76,9 @@ def test_a_black_box_of_the_chiller_goes_into_the_new_plant_file(tmp_path):
     options = (
         "--black-box chiller_cold_outlet --input chiller_cold_inlet --input gas_flow --order 1"
     )
-    calibrate(tmp_path, "solar-cooling", log, *options.split(), "--output", tmp_path / "new.toml")
+    output = "--output", tmp_path / "new.toml"
+    found = calibrate(tmp_path, "solar-cooling", log, *options.split(), *output)["parameters"]
+    assert found["identified.cold_outlet.temp_air"]["verdict"] == "zeroed"
     fit = build_plant(load(tmp_path / "new.toml")).parameters.identified.cold_outlet
     expected = (0.8, -0.5 * 3600, -0.1, -60 / np.log(0.8), 0)
     assert (fit.cold_inlet, fit.gas_flow, fit.offset, fit.lag, fit.temp_air) == pytest.approx(
