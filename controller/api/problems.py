@@ -68,6 +68,8 @@ async def _malformed(request: Request, error: RequestValidationError) -> JSONRes
     """The input is not echoed, as NaN has no JSON form."""
     if isinstance(error.__cause__, JSONDecodeError):
         return _response(422, f"body: {json_fault(error.__cause__)}")
+    if isinstance(error.body, bytes):
+        return _response(422, "body: send JSON, with the header Content-Type: application/json.")
     faults = [
         f"{'.'.join(part for part in fault['loc'][1:] if isinstance(part, str)) or 'body'}: "
         f"{fault['msg']}."

@@ -77,6 +77,15 @@ async def test_bad_values_get_422_and_unknown_names_404_with_the_nearest():
 
 
 @in_loop
+async def test_json_that_is_sent_as_a_form_is_told_its_header():
+    form = {"Content-Type": "application/x-www-form-urlencoded"}  # curl's default
+    async with api() as (_, client):
+        refusal = await client.put("mode", content='{"mode": "shadow"}', headers=form)
+    assert refusal.status_code == 422
+    assert "Content-Type: application/json" in refusal.json()["detail"]
+
+
+@in_loop
 async def test_an_override_reaches_the_plant_and_expires_or_is_deleted():
     async with api() as (rig, client):
         await client.put("overrides/hot_tank_valve", json=override(37))
