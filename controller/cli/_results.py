@@ -1,7 +1,7 @@
 """A simulated run as a table to read and as a CSV file."""
 
 import csv
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
@@ -29,6 +29,7 @@ def show_result(scenario: Scenario, control: str, result: Result) -> None:
         for row in section:
             table.add_row(*row)
     console().print(table)
+    _caution_on_stored_heat([result])
 
 
 def show_comparison(scenario: Scenario, results: Mapping[str, Result]) -> None:
@@ -47,7 +48,11 @@ def show_comparison(scenario: Scenario, results: Mapping[str, Result]) -> None:
             table.add_row(f"{row.label} ({row.unit})" if row.unit else row.label, *row.cells)
     say("")
     console().print(table)
-    if any(abs(r.stored_heat_correction) > r.cumulative[-1] / 2 > 0 for r in results.values()):
+    _caution_on_stored_heat(results.values())
+
+
+def _caution_on_stored_heat(results: Iterable[Result]) -> None:
+    if any(abs(r.stored_heat_correction) > r.cumulative[-1] / 2 > 0 for r in results):
         say("")
         say("Much of Bought is an estimate of what the heat in the stores is worth. Run longer.")
 

@@ -28,8 +28,8 @@ def check(
     place = f"{site.latitude:g}, {site.longitude:g}, {site.timezone}"
     say(f"{file} is valid: {plant.family.title} at {site.name or 'its site'} ({place}).")
     say(
-        f"{len(checked.tags)} tags, of which {len(checked.command_names)} are commands; "
-        f"{len(checked.limits)} limits; {len(checked.interlocks)} interlocks."
+        f"Tags: {len(checked.tags)}, of which it can write {len(checked.command_names)}. "
+        f"Limits: {len(checked.limits)}. Interlocks: {len(checked.interlocks)}."
     )
     if checked.shadow_only:
         say("It is for shadow mode only.")

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import sys
 from typing import Annotated, Literal
 
 from typer import Option
@@ -49,7 +50,8 @@ def run(
         def announce(url: str) -> None:
             title, requested = service.plant.family.title, service.status().mode.requested
             show = logging.getLogger(__name__).info if log_format == "json" else say
-            show(f"{title} in {requested} mode, at {url}. Data: {folder}. Ctrl-C stops it.")
+            hint = " Ctrl-C stops it." if sys.stdout.isatty() else ""
+            show(f"{title} in {requested} mode, at {url}. Data: {folder}.{hint}")
             _access.warn_of_gaps(keyring, folder, exposure.beyond_loopback, tls is not None)
 
         app = create_app(service, keyring, exposure)

@@ -36,7 +36,7 @@ class Report:
     def print_text(self, show_all: bool) -> None:
         listed, unused = self.listed, self._unused()
         say(
-            f"{listed.format}: {len(listed.tags)} tags, of which {len(unused)} are not used; "
+            f"{listed.format}: {len(listed.tags)} tags, {len(unused)} unused; "
             f"{len(listed.skipped)} other entries skipped.{' --all lists them.' * (not show_all)}"
         )
         heading = ("Signal", "Tag", "Address", "Confidence", "Outcome")

@@ -64,6 +64,7 @@ function season() {
     "Season",
     chooser("Season", choices, requested, orders.chooseSeason),
     note(`Auto goes by the running mean of the air temperature, now ${amount(mean, "°C")}.`),
+    note("At the first start it is set between the seasons, and takes some days to reach the weather."),
     html("p", { class: !isLive() && "outdated" }, html("b", {}, `In force: ${current}.`)),
   );
 }

@@ -32,6 +32,12 @@ def test_the_csv_has_local_time_and_the_units_that_people_see(heathelm, tmp_path
     assert 1 < float(rows[0]["cold_pressure (bar)"]) < 6
 
 
+def test_a_run_that_lives_on_its_stores_is_called_too_short(heathelm):
+    day = "--control", "conventional", "--days", 1
+    assert "Run longer" in heathelm("simulate", "seasonal-storage", *day).out
+    assert "Run longer" not in heathelm("simulate", "solar-cooling", *day).out
+
+
 def test_a_measured_file_is_run_from_its_first_day_to_its_end(heathelm, shared_data):
     weather = shared_data / "weather" / "minute_midc_tucson_2018-10-18.txt"
     outcome = heathelm(
