@@ -95,7 +95,8 @@ def test_the_identified_loop_settles_to_the_sensor_noise_in_the_published_2_5_to
         outlets.append(truth.true_value("collector_outlet"))
     unsettled = np.flatnonzero(np.abs(np.array(outlets) - outlets[-1]) > 0.1)
     hours = (unsettled[-1] + 2) * 60 / HOUR
-    print(f"settled in {hours:.2f} h")
+    roughly = np.flatnonzero(np.abs(np.array(outlets) - outlets[-1]) > 0.02 * np.ptp(outlets))
+    print(f"settled in {hours:.2f} h; within 2 % in {(roughly[-1] + 2) * 60 / HOUR:.1f} h")
     assert hours == pytest.approx(2.75, abs=0.35)
 
 

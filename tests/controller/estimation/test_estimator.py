@@ -59,6 +59,8 @@ def test_cooling_demand_is_recovered_within_10_percent(seed, by_weather):
     # A demand that doubles or halves at once looks like an outlier at first.
     jumps = np.flatnonzero(np.abs(np.diff(true[SETTLED])) > 1e3)
     assert len(jumps) == (0 if by_weather else 2)
+    for jump in jumps:
+        print(f"after a jump: {(np.abs(error[jump : jump + 30]) > 0.1).sum()} min off")
     catching_up = [minute for jump in jumps for minute in range(jump + 1, jump + 9)]
     assert np.abs(np.delete(error, catching_up)).max() < 0.1
 

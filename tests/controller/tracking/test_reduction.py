@@ -74,6 +74,8 @@ def test_the_published_three_states_cover_a_horizon_and_five_the_whole_response(
     exact, got = (np.array(control.step_response(peer(s), times).outputs) for s in (full, reduced))
     worst = np.abs(got - exact).max() / np.abs(exact).max()
     print(f"{len(full.a)} to {order} states: off by {worst:.2%} of the peak")
+    steady = control.dcgain(peer(reduced)) / control.dcgain(peer(full))
+    print(f"steady gain: {steady - 1:+.1%}")
     assert len(reduced.a) == order
     assert np.linalg.eigvals(reduced.a).real.max() < 0
     assert worst < 0.02
