@@ -57,8 +57,8 @@ class S7Driver:
         # An idle connection that the peer has closed shows only once it is used.
         if self._client is not None:
             with suppress(_Closed):
-                return bytes(await self._ask(request, f"read {span}"))
-        return bytes(await self._ask(request, f"read {span}"))
+                return bytes(await self._ask(request, "read", span))
+        return bytes(await self._ask(request, "read", span))
 
     async def write(self, span: Span, data: bytes) -> None:
         def request(client: AsyncClient) -> Awaitable[int]:
@@ -72,7 +72,7 @@ class S7Driver:
             area = _AREAS[span.space.area]
             return client.write_area(area, span.space.db, span.start, bytearray(data))
 
-        await self._ask(request, f"write {span}")
+        await self._ask(request, "write", span)
 
     async def close(self) -> None:
         client, self._client = self._client, None
@@ -81,7 +81,9 @@ class S7Driver:
                 async with asyncio.timeout(_GOODBYE_S):
                     await client.disconnect()
 
-    async def _ask(self, request: Callable[[AsyncClient], Awaitable[_T]], action: str) -> _T:
+    async def _ask(
+        self, request: Callable[[AsyncClient], Awaitable[_T]], verb: str, span: Span
+    ) -> _T:
         async with self._turn:
             try:
                 async with asyncio.timeout(self._device.timeout_s):
@@ -90,7 +92,7 @@ class S7Driver:
                 await self.close()
                 raise
             except (S7Error, OSError, struct.error, IndexError, ValueError) as error:
-                fault = self._explain(error, action)
+                fault = self._explain(error, f"{verb} {span}")
                 if isinstance(fault, LinkDown):
                     await self.close()
                 raise fault from None

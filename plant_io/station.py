@@ -28,8 +28,9 @@ class Station:
         """Why the last attempt got nothing from the device."""
         self.fresh: dict[str, float] = {}
         """The good values of the latest poll."""
-        self._values: dict[str, float] = {}
-        self._read_at: dict[str, float] = {}
+        self._fresh_at = -math.inf
+        self._older: dict[str, Sample] = {}
+        """The last good values of points that some later poll missed."""
         self.bad: dict[str, str] = {}
         """Why a point's last read gave no value."""
         self._driver = driver
@@ -46,21 +47,19 @@ class Station:
 
     async def read(self, now: float) -> None:
         """Read every point, unless backing off. Samples are stamped `now`."""
-        self.fresh = {}
-        if now < self._retry_at:
-            return
-        if now >= self._regroup_at:
-            self._blocks, self._regroup_at = self._grouped(), math.inf
+        before, before_at = self.fresh, self._fresh_at
+        self.fresh, self._fresh_at = {}, now
         try:
-            await self._read_blocks(now)
-        except LinkDown as error:
-            self._back_off(str(error))
-            return
-        if self._points and len(self._refused) == len(self._points):
-            self._regroup_at = now
-            self._back_off(self.bad[self._points[0].name])
-        else:
-            self.fault, self._backoff_s = None, 0.0
+            await self._attempt(now)
+        finally:
+            if not self.is_whole:
+                missed = before.keys() - self.fresh.keys()
+                self._older.update({name: Sample(before[name], before_at) for name in missed})
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether the latest poll gave every point a good value."""
+        return len(self.fresh) == len(self._points)
 
     async def write(self, span: Span, data: bytes, *, urgent: bool = False) -> str | None:
         """Returns why it failed, if it did. An urgent write does not wait out the backoff."""
@@ -80,7 +79,9 @@ class Station:
 
     def sample(self, name: str) -> Sample | None:
         """A point's last good value."""
-        return Sample(self._values[name], self._read_at[name]) if name in self._values else None
+        if name in self.fresh:
+            return Sample(self.fresh[name], self._fresh_at)
+        return self._older.get(name)
 
     def reading(self, name: str, now: float, max_age_s: float) -> Reading:
         sample = self.sample(name)
@@ -96,6 +97,22 @@ class Station:
         device = self.wiring.device
         return deque(batch(self._points, device.max_read_bytes, device.max_gap_bytes))
 
+    async def _attempt(self, now: float) -> None:
+        if now < self._retry_at:
+            return
+        if now >= self._regroup_at:
+            self._blocks, self._regroup_at = self._grouped(), math.inf
+        try:
+            await self._read_blocks(now)
+        except LinkDown as error:
+            self._back_off(str(error))
+            return
+        if self._points and len(self._refused) == len(self._points):
+            self._regroup_at = now
+            self._back_off(self.bad[self._points[0].name])
+        else:
+            self.fault, self._backoff_s = None, 0.0
+
     async def _read_blocks(self, now: float) -> None:
         # Blocks take turns, so what a slow device leaves unread comes first at the next poll.
         loop = asyncio.get_running_loop()
@@ -104,7 +121,7 @@ class Station:
         while left and loop.time() < deadline:
             block = self._blocks[0]
             try:
-                self._decode(block, await self._driver.read(block.span), now)
+                self._decode(block, await self._driver.read(block.span))
             except Refused as error:
                 if error.bad_address and len(block.points) > 1:
                     self._isolate(now)
@@ -120,11 +137,9 @@ class Station:
         self._blocks.extendleft(reversed(self._blocks.popleft().halves()))
         self._regroup_at = now + _REGROUP_S
 
-    def _decode(self, block: Block, data: bytes, now: float) -> None:
+    def _decode(self, block: Block, data: bytes) -> None:
         values, bad = block.decode(data)
         self.fresh.update(values)
-        self._values.update(values)
-        self._read_at.update(dict.fromkeys(values, now))
         if self.bad:
             for point in block.points:
                 self._refused.discard(point.name)
