@@ -45,7 +45,8 @@ class Grid:
 
     def interpolate(self, table: NDArray[np.float32], cells: Cells) -> NDArray[np.float32]:
         flat = table.ravel()
-        values = [flat[offset:].take(cells.corner) for offset in self._offsets]
+        # No corner lies outside, and this mode is the quickest.
+        values = [flat[offset:].take(cells.corner, mode="wrap") for offset in self._offsets]
         for share in reversed(cells.shares):
             for low, high in zip(values[::2], values[1::2], strict=True):
                 high -= low

@@ -73,7 +73,8 @@ class ValueFunction:
         return max(0, math.ceil(duration_s / self._step_s - 1e-9))
 
     def _back_up(self, k: int, transition: Transition) -> None:
-        cost = np.tensordot(self.horizon.prices[k].astype(np.float32), transition.meters, 1)
+        prices, meters = self.horizon.prices[k].astype(np.float32), transition.meters
+        cost = prices.dot(meters.reshape(prices.size, -1)).reshape(meters.shape[1:])
         table, best = self._tables[k], np.empty_like(self._tables[k])
         for lock, following in enumerate(self._tables[k + 1]):
             total = cost + self._grid.interpolate(following, transition.cells)
