@@ -52,14 +52,9 @@ class Station:
         try:
             await self._attempt(now)
         finally:
-            if not self.is_whole:
+            if len(self.fresh) < len(self._points):
                 missed = before.keys() - self.fresh.keys()
                 self._older.update({name: Sample(before[name], before_at) for name in missed})
-
-    @property
-    def is_whole(self) -> bool:
-        """Whether the latest poll gave every point a good value."""
-        return len(self.fresh) == len(self._points)
 
     async def write(self, span: Span, data: bytes, *, urgent: bool = False) -> str | None:
         """Returns why it failed, if it did. An urgent write does not wait out the backoff."""
