@@ -12,14 +12,15 @@ _DAY = 86400.0
 
 
 def clock_at(times: Floats, zone: str) -> Floats:
-    quarters, index = np.unique(times // _QUARTER, return_inverse=True)
-    rules = ZoneInfo(zone)
-    readings = [
-        datetime.fromtimestamp(quarter * _QUARTER, rules).replace(tzinfo=UTC).timestamp()
-        for quarter in quarters
-    ]
-    offsets: Floats = np.array(readings) - quarters * _QUARTER
-    return np.asarray(times + offsets[index].reshape(np.shape(times)))
+    flat = np.ravel(times)
+    days, index = np.unique(flat // _DAY * _DAY, return_inverse=True)
+    first, last = _offsets(days, zone), _offsets(days + _DAY - _QUARTER, zone)
+    # No zone changes its offset and changes it back within a day.
+    offsets, changing = first[index], (first != last)[index]
+    if changing.any():
+        quarters, index = np.unique(flat[changing] // _QUARTER * _QUARTER, return_inverse=True)
+        offsets[changing] = _offsets(quarters, zone)[index]
+    return np.asarray(times + offsets.reshape(np.shape(times)))
 
 
 def nearest_moments(clock: Floats, zone: str) -> Floats:
@@ -35,6 +36,13 @@ def moments_of_rows(clock: Floats, zone: str) -> Floats:
     if clock[0] > clock[-1]:
         return _moments_of_rising(clock[::-1], zone)[::-1]
     return _moments_of_rising(clock, zone)
+
+
+def _offsets(times: Floats, zone: str) -> Floats:
+    rules = ZoneInfo(zone)
+    local = (datetime.fromtimestamp(time, rules) for time in times.tolist())
+    readings: Floats = np.array([moment.replace(tzinfo=UTC).timestamp() for moment in local])
+    return readings - times
 
 
 def _moments_of_rising(clock: Floats, zone: str) -> Floats:
