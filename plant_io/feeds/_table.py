@@ -76,9 +76,7 @@ class Column:
         """The values, with NaN where a cell is marked as missing."""
         values, wrong = read_numbers(self.cells, decimal_mark(self.cells))
         if wrong.any():
-            raise self.fault(
-                int(wrong.argmax()), "which is not a number. Correct it, or leave it empty."
-            )
+            raise self.fault(int(wrong.argmax()), "which is not a number. Correct it.")
         return values
 
     def integers(self, low: int, high: int) -> NDArray[np.int64]:
@@ -187,7 +185,8 @@ def _check_widths(numbers: list[int], widths: list[int], filled: list[int], need
     expected = max(usual, needed)
     for line, width, used in zip(numbers, widths, filled, strict=True):
         if width < needed or (width != usual and used != usually_filled):
-            cause = "The file is truncated" if line == numbers[-1] else "The row is damaged"
+            cut_short = line == numbers[-1] and width < expected
+            cause = "The file is truncated" if cut_short else "The row is damaged"
             raise RowError(
                 line, f"{width} fields where {expected} are expected. {cause}; mend or replace it."
             )

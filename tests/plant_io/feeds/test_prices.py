@@ -96,6 +96,7 @@ def test_repairs_are_named_with_their_line(read, text, words):
         (table([0, 1], "price (EUR/therm)"), "line 1.*unit.*unknown"),
         (table([0, 1], "price"), "line 1.*no unit"),
         (table([0, 1]).replace("51", "5l"), "line 3.*not a number"),
+        (table([0, 1, 2]) + "2024-07-01 03:00,5,3", "line 5.*3 fields.*row is damaged"),
     ],
 )
 def test_faults_are_named_with_their_line(read, text, words):
