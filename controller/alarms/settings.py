@@ -2,7 +2,6 @@
 
 from typing import Literal
 
-import httpx
 from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt, SecretStr, field_validator
 
 from plants.settings import Settings
@@ -31,6 +30,8 @@ class AlarmSettings(Settings):
     def _is_a_web_address(cls, secret: SecretStr | None) -> SecretStr | None:
         if secret is None:
             return None
+        import httpx  # slow to import, and most plant files have no webhook
+
         try:
             url = httpx.URL(secret.get_secret_value())
             valid = url.scheme in ("http", "https") and url.host and 0 < (url.port or 1) < 65536

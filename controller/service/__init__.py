@@ -1,9 +1,9 @@
 """The running controller: the cycle, with a field bus, a clock and a planner around it."""
 
 from controller.historian.errors import AuditError
+from controller.planner_hosts.host import InlinePlanner, PlannerHost
+from controller.planner_hosts.process import PlannerProcess
 from controller.service.actions import OfflineError
-from controller.service.hosting import InlinePlanner, PlannerHost
-from controller.service.process import PlannerProcess
 from controller.service.service import Service
 from controller.service.status import Status
 

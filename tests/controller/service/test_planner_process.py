@@ -80,3 +80,10 @@ def test_the_planner_dies_with_a_killed_parent():
         # The planner shares this stderr, which therefore closes only when it has gone too.
         parent.communicate(timeout=PATIENCE_S)
     assert line == b"spawned\n"
+
+
+def test_the_planners_process_loads_no_field_bus_and_no_dataframes():
+    code = "import sys, controller.planner_hosts.worker; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert "casadi" in loaded
+    assert not {"pandas", "pvlib", "pymodbus", "snap7", "httpx"} & set(loaded)

@@ -12,8 +12,8 @@ from typing import BinaryIO
 
 from threadpoolctl import threadpool_limits
 
+from controller.planner_hosts.host import Failure, answer
 from controller.plantfile import build_plant
-from controller.service.hosting import Failure, answer
 
 HEADER = struct.Struct("!Q")
 _PR_SET_PDEATHSIG = 1

@@ -8,15 +8,15 @@ import sys
 from asyncio.subprocess import PIPE, Process
 from contextlib import suppress
 
+from controller.planner_hosts.host import Failure, PlannerFactory
+from controller.planner_hosts.worker import HEADER, frame
 from controller.planning.plan import Plan, PlanRequest
 from controller.planning.planners import make_planner
 from controller.plantfile import PlantFile
-from controller.service.hosting import Failure, PlannerFactory
-from controller.service.worker import HEADER, frame
 
 _START_DEADLINE_S = 120.0
 _FIRST_BACKOFF_S, _LONGEST_BACKOFF_S = 0.5, 60.0
-_PROGRAM = "from controller.service.worker import main; main()"
+_PROGRAM = "from controller.planner_hosts.worker import main; main()"
 _ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
 
 _log = logging.getLogger(__name__)
