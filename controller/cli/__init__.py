@@ -3,6 +3,8 @@
 A command is the module or package of its name. The other modules here serve several commands.
 """
 
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -23,4 +25,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
     from controller.cli._app import dispatch
 
-    return dispatch(sys.argv[1:] if arguments is None else arguments)
+    if arguments is None:
+        arguments = sys.argv[1:]
+        atexit.register(gc.freeze)  # or leaving spends most of a second on taking libraries apart
+    return dispatch(arguments)
