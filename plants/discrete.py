@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 
 import casadi as ca
 import numpy as np
@@ -10,6 +11,7 @@ from plants.expressions import Expr
 from plants.model import Array, Model
 
 
+@lru_cache(maxsize=16)  # the filter, the planners and the simulator all ask
 def fastest_rate(model: Model) -> float:
     """The inverse of the shortest time constant of any single state, in 1/s.
 

@@ -162,8 +162,10 @@ class Model:
 
     def averaged(self) -> "Model":
         """The model with each latch replaced by its share of time, which has steady states."""
-        if not self.latches:
-            return self
+        return self._averaged if self.latches else self
+
+    @cached_property
+    def _averaged(self) -> "Model":
         kept = self.d.numel() - len(self.latches)
         rates, values, heat_flows, constraints = ca.substitute(
             [self.rates, self.values, self.heat_flows, self.constraints],

@@ -109,14 +109,15 @@ class StoreModel:
         steps = self._steps(duration_s)
         x = list((self._spread @ stores.T + self._unplanned[:, None]).astype(np.float32))
         u = list(self.commands.T.astype(np.float32)[:, :, None])
-        fixed = u, list(d.astype(np.float32)), [np.float32(duration_s / steps)]
+        held = u, list(d.astype(np.float32))
         shape = len(self.choices), len(stores)
         meters: NDArray[Any] = np.zeros((len(self.model.purchases) + 1, *shape), np.float32)
-        settled = self._settle(x, *fixed[:2], [np.float32(1 / self._rate)])[0]
+        settled = self._settle.given(*held, [np.float32(1 / self._rate)])(x)[0]
         for i, value in zip(self._settling, settled, strict=True):
             x[i] = value
+        substep = self._many_points.given(*held, [np.float32(duration_s / steps)])
         for _ in range(steps):
-            x, used = self._many_points(x, *fixed)
+            x, used = substep(x)
             for meter, amount in zip(meters, used, strict=True):
                 meter += amount
         states = np.array([np.broadcast_to(state, shape) for state in x])

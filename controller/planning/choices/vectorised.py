@@ -5,6 +5,7 @@ there are thousands of points, as on a planner's grid.
 """
 
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import Any
 
 import casadi as ca
@@ -18,6 +19,16 @@ def _as_number(test: Callable[..., Any]) -> Callable[..., Any]:
     return lambda *operands: test(*operands).astype(np.float32)
 
 
+def _bounding(extreme: Callable[..., Any]) -> Callable[..., Any]:
+    """numpy bounds an array by another three times as fast as by a number."""
+    return lambda a, b: extreme(a, _filled(b, a.shape) if a.ndim and not b.ndim else b)
+
+
+@lru_cache(maxsize=32)
+def _filled(value: np.float32, shape: tuple[int, ...]) -> Values:
+    return np.full(shape, value)
+
+
 _OPERATIONS: dict[int, Callable[..., Any]] = {
     ca.OP_ADD: np.add,
     ca.OP_SUB: np.subtract,
@@ -27,8 +38,8 @@ _OPERATIONS: dict[int, Callable[..., Any]] = {
     ca.OP_INV: np.reciprocal,
     ca.OP_SQ: np.square,
     ca.OP_TWICE: lambda a: a + a,
-    ca.OP_FMIN: np.minimum,
-    ca.OP_FMAX: np.maximum,
+    ca.OP_FMIN: _bounding(np.minimum),
+    ca.OP_FMAX: _bounding(np.maximum),
     ca.OP_FABS: np.abs,
     ca.OP_SIGN: np.sign,
     ca.OP_SQRT: np.sqrt,
@@ -53,35 +64,70 @@ _OPERATIONS: dict[int, Callable[..., Any]] = {
 }
 
 
+_Instruction = tuple[Callable[..., Any], list[int], int]
+"""An operation, the slots that it reads, and the one that it writes."""
+
+
 class Vectorised:
-    """An SX function whose every scalar may be an array. They broadcast, in single precision."""
+    """An SX function whose every scalar may be an array. They broadcast, in single precision.
+
+    What does not depend on its first argument is worked out once, in `given`.
+    """
 
     def __init__(self, function: ca.Function) -> None:
-        self._slots = function.sz_w()
-        self._sizes = [function.nnz_out(i) for i in range(function.n_out())]
-        self._program = []
+        # CasADi reuses its own slots, so all that must last gets one after them.
+        reused = function.sz_w()
+        self._work: list[Any] = [None] * reused
+        self._arguments = [self._new_slots(function.nnz_in(i)) for i in range(function.n_in())]
+        self._results = [self._new_slots(function.nnz_out(i)) for i in range(function.n_out())]
+        self._once: list[_Instruction] = []
+        self._each_call: list[_Instruction] = []
+        varying, slots = {*range(reused), *self._arguments[0]}, dict[int, int]()
         for k in range(function.n_instructions()):
             code, reads = function.instruction_id(k), function.instruction_input(k)
+            written, *place = function.instruction_output(k)
             if code == ca.OP_CONST:
-                reads = np.float32(function.instruction_constant(k))
-            elif code not in (ca.OP_INPUT, ca.OP_OUTPUT, *_OPERATIONS):
-                raise ValueError(f"planners cannot tabulate CasADi operation number {code}")
-            writes = function.instruction_output(k)
-            self._program.append((_OPERATIONS.get(code), code, reads, writes))
-
-    def __call__(self, *arguments: Sequence[Values]) -> list[list[Values]]:
-        work: list[Any] = [None] * self._slots
-        results: list[list[Any]] = [[None] * size for size in self._sizes]
-        for operation, code, reads, writes in self._program:
-            if operation is None:
-                if code == ca.OP_CONST:
-                    work[writes[0]] = reads
-                elif code == ca.OP_INPUT:
-                    work[writes[0]] = arguments[reads[0]][reads[1]]
-                else:
-                    results[writes[0]][writes[1]] = work[reads[0]]
-            elif len(reads) == 2:
-                work[writes[0]] = operation(work[reads[0]], work[reads[1]])
+                (slots[written],) = self._new_slots(1, np.float32(function.instruction_constant(k)))
+            elif code == ca.OP_INPUT:
+                slots[written] = self._arguments[reads[0]][reads[1]]
+            elif code == ca.OP_OUTPUT:
+                result = self._results[written][place[0]]
+                self._each_call.append((_same, [slots[reads[0]]], result))
+            elif code in _OPERATIONS:
+                reads = [slots[read] for read in reads]
+                fixed = varying.isdisjoint(reads)
+                slots[written] = self._new_slots(1)[0] if fixed else written
+                program = self._once if fixed else self._each_call
+                program.append((_OPERATIONS[code], reads, slots[written]))
             else:
-                work[writes[0]] = operation(work[reads[0]])
-        return results
+                raise ValueError(f"planners cannot tabulate CasADi operation number {code}")
+
+    def given(self, *others: Sequence[Values]) -> Callable[[Sequence[Values]], list[list[Values]]]:
+        """The function of its first argument alone."""
+        work = self._work.copy()
+        for slots, values in zip(self._arguments[1:], others, strict=True):
+            work[slots.start : slots.stop] = values
+        _run(self._once, work)
+
+        def evaluate(first: Sequence[Values]) -> list[list[Values]]:
+            work[self._arguments[0].start : self._arguments[0].stop] = first
+            _run(self._each_call, work)
+            return [work[slots.start : slots.stop] for slots in self._results]
+
+        return evaluate
+
+    def _new_slots(self, count: int, value: Values | None = None) -> range:
+        self._work += [value] * count
+        return range(len(self._work) - count, len(self._work))
+
+
+def _run(program: list[_Instruction], work: list[Any]) -> None:
+    for operation, reads, written in program:
+        if len(reads) == 2:
+            work[written] = operation(work[reads[0]], work[reads[1]])
+        else:
+            work[written] = operation(work[reads[0]])
+
+
+def _same(values: Values) -> Values:
+    return values

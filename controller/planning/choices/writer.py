@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import lru_cache
 
 import casadi as ca
 import numpy as np
@@ -15,7 +16,7 @@ from controller.planning.writing import expiry, step_of
 from controller.tuning import Tuning
 from plants.discrete import Buffered, fastest_rate, runge_kutta
 from plants.limits import Limit
-from plants.model import Array
+from plants.model import Array, Model
 from plants.plant import Plant
 from plants.timeline import Timeline
 
@@ -23,14 +24,8 @@ from plants.timeline import Timeline
 class PlanWriter:
     def __init__(self, plant: Plant, tuning: Tuning) -> None:
         self._tuning = tuning
-        self._coarse = model = plant.model().averaged()
-        stages = math.ceil(tuning.sample_s * fastest_rate(model) / 2) + 1
-        x = model.x
-        for _ in range(2):
-            x = runge_kutta(
-                lambda z: ca.substitute(model.rates, model.x, z), x, tuning.sample_s / 2, stages
-            )
-        self._sample = Buffered(model.function(x, model.values))
+        self._coarse = plant.model().averaged()
+        self._sample = Buffered(_one_sample(self._coarse, tuning.sample_s))
 
     def write(
         self,
@@ -95,6 +90,16 @@ class PlanWriter:
             row[:] = outputs[:, 0]
             self._sample(moved[:, 0])
         return course + request.estimate.bias
+
+
+@lru_cache(maxsize=16)  # a study plans for the same model many times
+def _one_sample(model: Model, sample_s: float) -> ca.Function:
+    """The state a sample later, and the outputs now."""
+    stages = math.ceil(sample_s * fastest_rate(model) / 2) + 1
+    x = model.x
+    for _ in range(2):
+        x = runge_kutta(lambda z: ca.substitute(model.rates, model.x, z), x, sample_s / 2, stages)
+    return model.function(x, model.values)
 
 
 def _first_reached(

@@ -11,7 +11,10 @@ from tests.plants.solar import solar_plant
 def both_ways(function, *arguments):
     """Each argument has a column for each point."""
     count = arguments[0].shape[1]
-    ours = Vectorised(function)(*(list(a.astype(np.float32)) for a in arguments))[0]
+    first, *others = (list(argument.astype(np.float32)) for argument in arguments)
+    evaluate = Vectorised(function).given(*others)
+    evaluate([values + 1 for values in first])  # a call must leave nothing behind
+    ours = evaluate(first)[0]
     return np.array([np.broadcast_to(row, count) for row in ours]), function(*arguments).full()
 
 
