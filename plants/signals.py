@@ -53,7 +53,7 @@ class Command(Signal):
             return self.rest
         if self.off is not None and value < (self.off + self.low) / 2:
             return self.off
-        bounded = min(max(value, self.low), self.high)
+        bounded = self.low if value < self.low else self.high if value > self.high else value
         return float(round(bounded)) if self.choices else bounded
 
     @property

@@ -92,7 +92,7 @@ class Watch:
         active = self.active
         for test in self._when:
             if test.holds(values, active):
-                return all(test.holds(values, active) for test in self._provided)
+                return not self._provided or all(p.holds(values, active) for p in self._provided)
         return False
 
 

@@ -128,15 +128,15 @@ class Estimator:
         for name, value in expected.items():
             if name not in values:
                 disturbances[:, self.model.disturbance_index[name]] = value
-        mean = rows.sum(axis=0) / len(rows)
-        return [mean[part] for part in self._parts], [rows[-1, part] for part in self._parts]
+        mean, last = np.add.reduce(rows) / len(rows), rows[-1]
+        return [mean[part] for part in self._parts], [last[part] for part in self._parts]
 
     def _learn_errors(self, drift: Array, residual: Array, elapsed_s: float) -> None:
         """Into new arrays, since earlier estimates hold the old ones."""
         weight = -math.expm1(-elapsed_s / _ERROR_MEMORY_S)
         self._drift = self._drift + weight * (drift - self._drift)
-        self._bias = self._bias.copy()
-        self._bias[self._rows] += weight * (residual - self._bias[self._rows])
+        self._bias, sensed = self._bias.copy(), self._bias[self._rows]
+        self._bias[self._rows] = sensed + weight * (residual - sensed)
 
     def _count_disagreement(self, readings: Array, used: np.ndarray, fitted: Array) -> None:
         if np.count_nonzero(used) == used.size and not np.count_nonzero(self._disagreeing):

@@ -39,7 +39,8 @@ class ExtendedKalmanFilter(KalmanFilter):
             [math.inf if unknown.intermittent else unknown.memory_s for unknown in model.unknowns]
         )
         self._bursty = np.flatnonzero([unknown.intermittent for unknown in model.unknowns])
-        self._bounds = np.array([(u.low, u.high) for u in model.unknowns]).reshape(-1, 2).T
+        self._lowest = np.array([unknown.low for unknown in model.unknowns])
+        self._highest = np.array([unknown.high for unknown in model.unknowns])
         self._noise = np.array([s.noise**2 + (s.model_error or 0) ** 2 for s in self.sensors])
         self._relative_noise = np.array([sensor.relative_noise for sensor in self.sensors])
         self.transition, self._observe = self._compile()
@@ -116,7 +117,7 @@ class ExtendedKalmanFilter(KalmanFilter):
             readings - expected, jacobian, self.noise_variance(expected), gates
         )
         unknowns = self.mean[self._count :]
-        np.minimum(np.maximum(unknowns, self._bounds[0]), self._bounds[1], out=unknowns)
+        np.minimum(np.maximum(unknowns, self._lowest), self._highest, out=unknowns)
         return correction
 
     def _transition_with_bursts(
@@ -138,7 +139,7 @@ class ExtendedKalmanFilter(KalmanFilter):
             bursting |= change > _BURST_EVIDENCE * doubt
             if not (bursting & (np.abs(change) > doubt)).any():
                 break
-            highest = self._bounds[1, self._bursty]
+            highest = self._highest[self._bursty]
             self.mean[rows] = (self.mean[rows] + bursting * change).clip(rest, highest)
             moved = self.transition(self.mean, u, d, duration_s)
         spread = np.where(bursting, 1.0, _AT_REST) * self._spread[self._bursty]

@@ -56,18 +56,20 @@ class KalmanFilter:
 
     def _apply(self, gain: Array, sensitivity: Array, innovation: Array, variance: Array) -> Array:
         # Joseph's form is a sum of positive definite terms, whatever the rounding in the gain.
-        kept = _plus_diagonal((-gain).dot(sensitivity), 1.0)
-        covariance = kept.dot(self.covariance).dot(kept.T) + (gain * variance).dot(gain.T)
-        self.covariance = (covariance + covariance.T) / 2
+        kept = _identity(len(gain)) - gain.dot(sensitivity)
+        covariance = kept.dot(self.covariance).dot(kept.T)
+        covariance += (gain * variance).dot(gain.T)
+        self.covariance = 0.5 * (covariance + covariance.T)
         change: Array = gain.dot(innovation)
         self.mean = self.mean + change
         return change
 
 
-def _plus_diagonal(matrix: Array, diagonal: Array | float) -> Array:
-    """In place."""
-    matrix.flat[:: len(matrix) + 1] += diagonal
-    return matrix
+def _plus_diagonal(matrix: Array, diagonal: Array) -> Array:
+    """May overwrite `matrix`."""
+    flat = matrix.ravel()
+    flat[:: len(matrix) + 1] += diagonal
+    return flat.reshape(matrix.shape)
 
 
 def _inverse(matrix: Array) -> Array:
@@ -80,4 +82,4 @@ def _inverse(matrix: Array) -> Array:
 
 @cache
 def _identity(size: int) -> Array:
-    return np.eye(size, order="F")
+    return np.eye(size)

@@ -49,7 +49,9 @@ class Transition:
             chained = stages[:, 0]
             for i in range(1, _STAGES):
                 chained = stages[:, i] @ chained
-            for step in chained * (1 - 1 / _STAGES) + self._kept:
+            chained *= 1 - 1 / _STAGES
+            chained += self._kept
+            for step in chained:
                 jacobian = step if jacobian is None else step.dot(jacobian)
         return mean, np.asarray(jacobian)
 

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from controller.estimation.estimate import Estimate
 from controller.planning.plan import Step
 from controller.tuning import Tuning
@@ -20,9 +18,8 @@ class Triggers:
         watched = [u for u in model.unknowns if u.memory_s > tuning.replan_s]
         changes = {u.name: u.spread / 2 for u in watched}
         changes |= {signal.name: signal.grain for signal in model.inputs if signal.abrupt}
-        self._columns = [model.disturbance_index[name] for name in changes]
-        self._large_changes = np.array(list(changes.values()))
-        self._planned_for = model.disturbance_vector({})[self._columns]
+        self._large_changes = {model.disturbance_index[n]: size for n, size in changes.items()}
+        self._planned_for: list[float] = model.disturbance_vector({}).tolist()
         self._moved, self._answered_at = False, -math.inf
 
     def watch(self, estimate: Estimate, season: Season, step: Step | None, time: float) -> None:
@@ -45,11 +42,11 @@ class Triggers:
             moved = self._moved and monotonic - self._answered_at >= _LEAST_APART_S
         else:  # the filter has just found the plant again
             moved = estimate.store_correction > self._tuning.large_correction
-        changes = np.abs(estimate.d[self._columns] - self._planned_for)
-        return moved or bool((changes > self._large_changes).any())
+        d, assumed = estimate.d.tolist(), self._planned_for
+        return moved or any(abs(d[i] - assumed[i]) > top for i, top in self._large_changes.items())
 
     def note_plan(self, estimate: Estimate, monotonic: float) -> None:
         """A fresh plan has been asked for."""
         if self._moved:
             self._moved, self._answered_at = False, monotonic
-        self._planned_for = estimate.d[self._columns]
+        self._planned_for = estimate.d.tolist()

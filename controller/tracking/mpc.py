@@ -54,7 +54,8 @@ class LinearMpc:
     def __init__(
         self, system: Linear, inputs: int, steps: int, weights: Weights, limited: list[int]
     ) -> None:
-        self._inputs, self._steps, self._weights, self._limited = inputs, steps, weights, limited
+        self._inputs, self._steps, self._weights = inputs, steps, weights
+        self._limited = np.array(limited, dtype=np.intp)
         outputs, count = len(system.c), inputs * steps
         self._from_state, responses = _predictions(system, steps)
         self._from_disturbance = responses[:, :, inputs:].reshape(steps * outputs, -1)
@@ -86,9 +87,11 @@ class LinearMpc:
         self._upper[count:variables], self._lower[count:variables] = np.inf, 0.0
         self._lower[self._limit_start :] = -np.inf
         # An input that starts out of bounds returns as fast as its rate allows.
-        self._reach = np.arange(1.0, steps + 1)[:, None]
-        self._first_step = np.where(self._reach == 1, 1.0, np.inf)
-        self._input_bounds = [b[:count].reshape(steps, inputs) for b in (self._upper, self._lower)]
+        reach = np.arange(1.0, steps + 1).repeat(inputs).reshape(steps, inputs)
+        first_step = np.where(reach == 1, 1.0, np.inf)
+        self._highs = self._upper[:count].reshape(reach.shape), -reach, first_step
+        self._lows = self._lower[:count].reshape(reach.shape), -first_step, reach
+        """Where the inputs' bounds go, and the least and the most that they may be."""
         self._solver: daqp.Model | None = None
 
     def solve(self, moment: Moment) -> Array:
@@ -104,9 +107,8 @@ class LinearMpc:
         errors = np.minimum(np.maximum(free - moment.references, -largest), largest)
         np.dot(self._weighted, errors.ravel(), out=gradient)
         gradient.reshape(steps, inputs)[:] -= self._weights.pull * moment.input_plan
-        upper, lower = self._input_bounds
-        np.minimum(np.maximum(moment.input_high, -self._reach), self._first_step, out=upper)
-        np.maximum(np.minimum(moment.input_low, self._reach), -self._first_step, out=lower)
+        _clip_into(*self._highs, moment.input_high)
+        _clip_into(*self._lows, moment.input_low)
         room = moment.output_high - free.take(self._limited, axis=1)
         self._upper[self._limit_start :] = room.ravel()
         return self._solution()[:count].reshape(steps, inputs)
@@ -122,10 +124,15 @@ class LinearMpc:
             status = solver.update(f=self._gradient, bupper=self._upper, blower=self._lower)
         if status >= 0:
             solution, _, status, _ = solver.solve()
-        if status < 1 or not math.isfinite(solution.sum()):
+        if status < 1 or not math.isfinite(solution.dot(solution)):
             raise ArithmeticError(f"the tracking problem has no solution (status {status})")
         self._solver = solver
         return np.array(solution)
+
+
+def _clip_into(out: Array, least: Array, most: Array, values: Array) -> None:
+    # At this size, most of the time of numpy's `clip` goes on checking its arguments.
+    np.minimum(np.maximum(values, least), most, out=out)
 
 
 def _predictions(system: Linear, steps: int) -> tuple[Array, Array]:
