@@ -8,7 +8,7 @@ from hypothesis import settings
 
 from tests.steady import PATIENCE_S, SteadyLoop, spare_port
 
-# Before numpy loads. The matrices are small: more threads only take the other worker's core.
+# Before numpy loads. The matrices are small: more threads only take another worker's core.
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
