@@ -21,12 +21,12 @@ def _as_number(test: Callable[..., Any]) -> Callable[..., Any]:
 
 def _bounding(extreme: Callable[..., Any]) -> Callable[..., Any]:
     """numpy bounds an array by another three times as fast as by a number."""
-    return lambda a, b: extreme(a, _filled(b, a.shape) if a.ndim and not b.ndim else b)
+    return lambda a, b: extreme(a, _filled(float(b), a.shape) if a.ndim and not b.ndim else b)
 
 
 @lru_cache(maxsize=32)
-def _filled(value: np.float32, shape: tuple[int, ...]) -> Values:
-    return np.full(shape, value)
+def _filled(value: float, shape: tuple[int, ...]) -> Values:
+    return np.full(shape, value, np.float32)
 
 
 _OPERATIONS: dict[int, Callable[..., Any]] = {

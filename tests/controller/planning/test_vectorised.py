@@ -32,6 +32,15 @@ def test_every_operation_agrees_with_casadi():
     assert ours == pytest.approx(theirs, rel=1e-5, abs=1e-6)
 
 
+@pytest.mark.parametrize("held", [-1.0, 2.0])
+def test_points_are_bounded_by_a_number_that_a_condition_picks(held):
+    a, b = ca.SX.sym("a"), ca.SX.sym("b")
+    bound = ca.if_else(b > 0, b, 0)
+    function = ca.Function("bounded", [a, b], [ca.vertcat(ca.fmin(a, bound), ca.fmax(a, bound))])
+    ours, theirs = both_ways(function, np.array([[-3.0, 1.0, 3.0]]), np.array([held]))
+    assert np.array_equal(ours, theirs)
+
+
 def test_an_operation_that_it_lacks_is_refused():
     a = ca.SX.sym("a")
     with pytest.raises(ValueError, match="cannot tabulate"):
