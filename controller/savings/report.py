@@ -90,7 +90,7 @@ def report(
         baseline=baseline,
         units=units,
         periods=periods,
-        total=_period(days, units, days[0].start, days[-1].end) if days else None,
+        total=_period(days, units, periods[0].start, periods[-1].end) if days else None,
     )
 
 

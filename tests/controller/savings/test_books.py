@@ -80,7 +80,9 @@ def test_days_and_months_are_local_and_a_lasting_doubt_does_not_average_out():
     dates = date(2026, 3, 29), date(2026, 3, 31), date(2026, 4, 1)
     days = [after_an_hour(Day.empty(each, ROME), 0.1, (1, 1, 2), doubt=5) for each in dates]
     first = report(days, "day", UNITS, "", ROME).periods[0]
-    march, april = report(days, "month", UNITS, "", ROME).periods
+    months = report(days, "month", UNITS, "", ROME)
+    march, april = months.periods
+    assert (months.total.start, months.total.end) == (march.start, april.end)
     assert (first.end - first.start).total_seconds() == 23 * 3600
     assert f"{march.start:%m-%d %H} {march.end:%m-%d %H}" == "02-28 23 03-31 22"
     assert (march.energy.saving, april.energy.saving) == (2, 1)
