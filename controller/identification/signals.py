@@ -44,14 +44,13 @@ def fit_black_box(
             raise InputError(f"--input {name} never changes in the fitted rows. Leave it out.")
     found, step_s = identify(record.times, table, measured, count, search), record.step_s
     box, unit = place_for(plant, output, inputs), plant.model().signals[output].unit
-    estimates, left_out = _estimates(plant, box, inputs, found, step_s)
+    estimates = _estimates(plant, box, inputs, found, step_s)
     mean = np.full(len(measured), measured[fitted].mean())
     curves = (curve / unit.si for curve in (measured, mean, found.predicted))
     notes = (
         f"{search.method}, SI, steps of {step_s:g} s: {_equation(found.model, output, inputs)}",
         "The table gives its steady gains and slowest lag, which are all that a plant file keeps.",
         "“Before” is the mean of the fitted output, and “after” the whole model's free run.",
-        *([f"Not fitted, but set to zero: {', '.join(left_out)}."] if left_out else []),
         *([box.note] if box else []),
     )
     scoring = "The model runs on the logged inputs alone, from the first readings after each gap."
@@ -63,8 +62,7 @@ def fit_black_box(
 
 def _estimates(
     plant: Plant, box: BlackBox | None, inputs: Sequence[str], found: Identified, step_s: float
-) -> tuple[tuple[Estimate, ...], list[str]]:
-    """With the keys of the box's gains that were not fitted."""
+) -> tuple[Estimate, ...]:
     values = [*found.model.statics, found.model.lag * step_s]
     widths = [*found.statics_width, found.lag_width * step_s]
     keys = [*(box.gains[name] if box else name for name in inputs), "offset", "lag"]
@@ -73,7 +71,7 @@ def _estimates(
     # The gains only hold together, so those of inputs that were left out become zero.
     left_out = [key for key in (box.gains.values() if box else ()) if key not in keys]
     zeros = [replace(_estimate(plant, box, key, 0, 0), verdict=Verdict.ZEROED) for key in left_out]
-    return (*estimates, *zeros), left_out
+    return (*estimates, *zeros)
 
 
 def _estimate(plant: Plant, box: BlackBox | None, key: str, value: float, width: float) -> Estimate:
