@@ -24,7 +24,7 @@ from plant_io.feeds.draws import DrawFormat
 from plant_io.feeds.logs import LogFormat, log_from_text
 from plant_io.feeds.prices import prices_from_listing
 from plant_io.feeds.site import Site, checked_zone
-from plant_io.feeds.tags import NotATagList, read_tags
+from plant_io.feeds.tags import Given, NotATagList, read_tags
 from plant_io.feeds.text import read_text
 
 __all__ = ["Hints", "Inspection", "Summary", "inspect_file"]
@@ -42,6 +42,7 @@ class Hints:
     price_unit: str | None
     log: LogFormat
     draws: DrawFormat
+    tags: Given = field(default_factory=Given)
 
     @property
     def zone(self) -> str:
@@ -82,7 +83,7 @@ def _inspected(path: Path, text: str, hints: Hints) -> Inspection:
         kind = hints.kind or kind_of(text)
     if kind is None or kind == "tags":
         try:
-            return _tags(path)
+            return _tags(path, hints.tags)
         except NotATagList:
             if kind:
                 raise
@@ -154,8 +155,8 @@ def _measurements(text: str, hints: Hints) -> Inspection:
     return replace(_inspection("log", log.times, columns, list(log.warnings), {}), rows=log.rows)
 
 
-def _tags(path: Path) -> Inspection:
-    found = read_tags(path)
+def _tags(path: Path, given: Given) -> Inspection:
+    found = read_tags(path, given)
     notes = (*found.notes, *(f"line {each.line}: {each.reason}" for each in found.skipped))
     columns = {tag.name: Summary(tag.unit or None) for tag in found.tags}
     return Inspection("tags", len(found.tags), None, None, columns, notes, {"format": found.format})

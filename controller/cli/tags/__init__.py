@@ -2,19 +2,16 @@
 
 import os
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 from typer import Argument, Option, Typer
 
-from controller.cli import _options
+from controller.cli import _options, _tag_options
 from controller.cli._output import require_writable
-from plant_io.addresses import Numbering
-from plant_io.codecs import DataType, Order
+from plant_io.codecs import Order
 from plant_io.errors import InputError
 
 tags = Typer(name="tags", help="Bring a PLC's tag list into a plant file.", rich_markup_mode=None)
-
-_LAST_BLOCK = 65535
 
 
 @tags.command("import")
@@ -30,24 +27,11 @@ def import_(
     ] = None,
     write: Annotated[bool, Option("--write", help="Change FILE.")] = False,
     output: Annotated[Path | None, Option(help="Write a new plant file instead.")] = None,
-    db: Annotated[
-        list[str] | None,
-        Option(metavar="[NAME=]NUMBER", help="A data block's number, if the list lacks it."),
-    ] = None,
-    numbering: Annotated[
-        Numbering | None, Option(help="The list's first register is 0, 1 or 40001.")
-    ] = None,
-    table: Annotated[
-        Literal["holding", "input", "coil", "discrete"] | None,
-        Option(help="Of the registers for which the list names none."),
-    ] = None,
-    data_type: Annotated[
-        DataType | None, Option("--type", help="Of the registers for which the list names none.")
-    ] = None,
-    factor: Annotated[
-        Literal["multiplies", "divides"] | None,
-        Option(help="What a factor such as 10 does to the raw number."),
-    ] = None,
+    db: _tag_options.Blocks = None,
+    numbering: _tag_options.Numbering = None,
+    table: _tag_options.Table = None,
+    data_type: _tag_options.DataType = None,
+    factor: _tag_options.Factor = None,
     word_order: Annotated[Order | None, Option(help="Of values wider than a register.")] = None,
     device: Annotated[str | None, Option(help="The connection, if FILE has several.")] = None,
     host: Annotated[str | None, Option(help="Set the connection's host.")] = None,
@@ -68,17 +52,9 @@ def import_(
     from plant_io.feeds.tags import read_tags
     from plant_io.feeds.text import decode_text, read_bytes
 
-    plant_file, numbers = load(file), _block_numbers(db or [])
+    plant_file, given = load(file), _tag_options.given(db, numbering, table, data_type, factor)
     target = _target(file, write, output)
-    listed = read_tags(
-        tag_list,
-        db=numbers.pop("", None),
-        db_by_name=numbers,
-        numbering=numbering,
-        table=table,
-        data_type=data_type,
-        factor=factor,
-    )
+    listed = read_tags(tag_list, given)
     wishes = Wishes(_pairs(maps or []), device, host, port, numbering, word_order, keep)
     proposal, original = propose(plant_file, listed, wishes), read_bytes(file)
     text = edited(decode_text(original, file), proposal)
@@ -125,16 +101,3 @@ def _pairs(maps: list[str]) -> dict[str, str]:
             raise InputError(f"--map {text}: write SIGNAL=TAG, once for each signal.")
         pairs[signal] = tag
     return pairs
-
-
-def _block_numbers(options: list[str]) -> dict[str, int]:
-    numbers: dict[str, int] = {}
-    for text in options:
-        name, _, digits = text.rpartition("=")
-        name, digits = name.strip('" '), digits.strip().upper().removeprefix("DB")
-        if name in numbers or not (digits.isdecimal() and 0 < int(digits[:6]) <= _LAST_BLOCK):
-            raise InputError(
-                f"--db {text}: write NUMBER or NAME=NUMBER, from 1 to 65535, once for each block."
-            )
-        numbers[name] = int(digits)
-    return numbers

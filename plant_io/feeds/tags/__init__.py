@@ -2,31 +2,21 @@
 
 import os
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Literal
 
-from plant_io.addresses import Numbering
-from plant_io.codecs import DataType
 from plant_io.errors import InputError
 from plant_io.feeds._table import Row
 from plant_io.feeds.tags import _s7, _siemens_tables
 from plant_io.feeds.tags._db_source import is_db_source, read_db_source
 from plant_io.feeds.tags._headings import records
-from plant_io.feeds.tags._records import (
-    Entry,
-    Factor,
-    Given,
-    ListedTag,
-    RegisterTable,
-    Skipped,
-    TagList,
-)
+from plant_io.feeds.tags._records import Entry, Given, ListedTag, Skipped, TagList
 from plant_io.feeds.tags._registers import read_registers
 from plant_io.feeds.tags._rows import read_rows
 from plant_io.feeds.text import read_text
 
-__all__ = ["ListedTag", "NotATagList", "Skipped", "TagList", "read_tags"]
+__all__ = ["Given", "ListedTag", "NotATagList", "Skipped", "TagList", "read_tags"]
 
 _MAX_BYTES = 2**24
 _MAX_ENTRIES = 100_000
@@ -36,21 +26,12 @@ class NotATagList(InputError):
     """The file has none of the known layouts."""
 
 
-def read_tags(
-    path: str | os.PathLike[str],
-    *,
-    db: int | None = None,
-    db_by_name: Mapping[str, int] | None = None,
-    numbering: Numbering | None = None,
-    table: RegisterTable | None = None,
-    data_type: DataType | None = None,
-    factor: Factor | None = None,
-) -> TagList:
+def read_tags(path: str | os.PathLike[str], given: Given | None = None) -> TagList:
     """A TIA tag table, a STEP 7 symbol table, DB rows, a DB source or a Modbus register table.
 
-    The options settle what the list leaves open. Where one is needed, InputError names it.
+    `given` settles what the list leaves open. Where more is needed, InputError names the option.
     """
-    given = Given(db, db_by_name or {}, numbering, table, data_type, factor)
+    given = given or Given()
     notes: list[str] = []
     text = _as_typed(read_text(path, max_bytes=_MAX_BYTES, notes=notes, prefer=_holds_tags))
     is_table = not (is_db_source(text) or _siemens_tables.is_asc(text))

@@ -115,3 +115,23 @@ def test_a_tag_list_is_recognised(inspect, tmp_path):
     (tmp_path / "f").write_text("Name;Data Type;Logical Address\nTank;Real;%MD10\nOn;Bool;%M0.1\n")
     found = inspect(tmp_path / "f")
     assert (found["kind"], list(found["columns"])) == ("tags", ["Tank", "On"])
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        (
+            "Name;Address;Factor\nTank;3;10\nReturn;4;10\n",
+            {"--numbering": "wire", "--table": "input", "--type": "int16", "--factor": "divides"},
+        ),
+        ("Tank\tReal\t0.0\nReturn\tReal\t4.0\n", {"--db": "5"}),
+    ],
+)
+def test_it_takes_each_option_that_a_tag_list_asks_for(inspect, capsys, tmp_path, text, options):
+    (tmp_path / "f").write_text(text)
+    given = []
+    for option, value in options.items():
+        assert dispatch(["inspect", str(tmp_path / "f"), *given]) == 2
+        assert option in capsys.readouterr().err
+        given += option, value
+    assert list(inspect(tmp_path / "f", *given)["columns"]) == ["Tank", "Return"]

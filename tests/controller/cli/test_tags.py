@@ -14,7 +14,7 @@ from controller.safety.orders import Mode, OutOfRangeError
 from controller.service import InlinePlanner, Service
 from plant_io.clock import ManualClock
 from plant_io.endpoint import PlcEndpoint
-from plant_io.feeds.tags import ListedTag, read_tags
+from plant_io.feeds.tags import Given, ListedTag, read_tags
 from tests.plant_io.feeds.test_tags import LISTS
 from tests.plant_io.rig import in_loop
 
@@ -251,7 +251,7 @@ def test_offsets_agree_with_the_blocks_that_plc_code_writes(heathelm):
     heathelm("init", "solar-cooling", "s7.toml", "--protocol", "s7")
     heathelm("plc-code", "s7.toml", "code")
     numbers = {"Heathelm_DB100": 100, "Heathelm_DB101": 101}
-    listed = {tag.address for tag in read_tags("code/heathelm.scl", db_by_name=numbers).tags}
+    listed = {tag.address for tag in read_tags("code/heathelm.scl", Given(db_by_name=numbers)).tags}
     tags = load("s7.toml").tags.values()
     assert {tag.address for tag in tags} | {tag.write for tag in tags if tag.write} <= listed
 

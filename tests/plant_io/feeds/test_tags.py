@@ -4,7 +4,7 @@ import openpyxl
 import pytest
 
 from plant_io.errors import InputError
-from plant_io.feeds.tags import read_tags
+from plant_io.feeds.tags import Given, read_tags
 
 LISTS = Path(__file__).parent / "tag_lists"
 
@@ -13,7 +13,7 @@ LISTS = Path(__file__).parent / "tag_lists"
 def read(tmp_path):
     def written_and_read(text, **options):
         (tmp_path / "list").write_text(text, encoding="utf-8")
-        return read_tags(tmp_path / "list", **options)
+        return read_tags(tmp_path / "list", Given(**options))
 
     return written_and_read
 
@@ -27,7 +27,7 @@ def block(members, heading="DB 7", before=""):
 
 
 def test_offsets_follow_the_rules_of_standard_access():
-    listed = read_tags(LISTS / "plant.db", db=5)
+    listed = read_tags(LISTS / "plant.db", Given(db=5))
     found = {tag.name: tag.address.removeprefix("DB5.DB") for tag in listed.tags}
     expected = {
         **{"Run": "X0.0", "Fault": "X0.1", "Step": "B1", "Late": "X2.0", "Outdoor temp": "D4"},
@@ -116,7 +116,7 @@ def test_tia_sdf_has_its_comment_after_the_flags():
 
 
 def test_pasted_rows_keep_their_offsets():
-    listed = read_tags(LISTS / "rows.txt", db=3)
+    listed = read_tags(LISTS / "rows.txt", Given(db=3))
     assert [tag.address for tag in listed.tags] == ["DB3.DBD0", "DB3.DBX4.1", "DB3.DBW6"]
     assert [tag.comment for tag in listed.tags] == ["Outdoor air [°C]", "", ""]
 
