@@ -155,6 +155,11 @@ class SimulatedPlant:
         self._initial_heat = self._heat_capacities @ self.state
         self._evaluate_outputs()
 
+    def reset_meters(self) -> None:
+        """Purchases, totals and the energy balance count from now."""
+        self._vector[self._integrator.meters] = 0
+        self._initial_heat = self._heat_capacities @ self.state
+
     def purchased(self) -> Array:
         """J of each of the model's purchases since the start."""
         return self._vector[self._purchase_rows]

@@ -163,6 +163,10 @@ Realism = Annotated[
     Literal["model", "field"],
     Option(help="field gives the true plant what real ones have and the controller's model lacks."),
 ]
+Learn = Annotated[
+    float,
+    Option(metavar="DAYS", help="Before the start, to watch the tuned rules in shadow mode."),
+]
 Seed = Annotated[int, Option(metavar="N", help="Of the sensor noise and the mismatch.")]
 Data = Annotated[
     Path | None,
@@ -244,6 +248,7 @@ class RunOptions:
     mismatch: Mismatch = 0.0
     realism: Realism = "model"
     seed: Seed = 0
+    learn: Learn = 0.0
     draws: Draws = None
     draws_column: DrawsColumn = None
     draws_unit: DrawsUnit = None

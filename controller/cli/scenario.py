@@ -89,6 +89,7 @@ class ScenarioOptions(RunOptions):
             draws=self.draw_profile(file, weather.site, start, days),
             realism=self.realism,
             dated=self.dated,
+            learning_days=self.learn,
         )
 
     def draw_profile(
@@ -178,8 +179,8 @@ def typical_start(file: PlantFile, weather: Weather) -> str | None:
 def costed(scenario: Scenario) -> Scenario:
     """Raises InputError for tariffs that cannot price it, and warns of repairs."""
     costing = scenario.costing
-    costing.weights([scenario.start])
-    for warning in (*costing.warnings, costing.shortfall(scenario.start, scenario.end)):
+    costing.weights([scenario.first])
+    for warning in (*costing.warnings, costing.shortfall(scenario.first, scenario.end)):
         if warning:
             warn(warning)
     return scenario

@@ -5,7 +5,7 @@ from controller.cli._options import RunOptions, with_run_options
 from controller.cli._output import progress_bar
 
 
-@with_run_options(without=("forecast", "planner", "mismatch", "seed"))
+@with_run_options(without=("forecast", "planner", "mismatch", "seed", "learn"))
 def tune(
     *,
     plant: _options.Plant,

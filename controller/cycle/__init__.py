@@ -11,6 +11,7 @@ from controller.forecasting.demand import DemandMeter
 from controller.forecasting.habits import Habits
 from controller.forecasting.outlook import Outlook
 from controller.forecasting.tariffs import Costing
+from controller.learning import Learning
 from controller.planning.plan import Plan, PlanRequest, Step
 from controller.plantfile.tuning import Tuning
 from controller.safety.orders import Mode, Orders, Strategy
@@ -116,6 +117,10 @@ class ControllerState:
         return self.optimiser.habits if self.optimiser else None
 
     @property
+    def learning(self) -> Learning | None:
+        return self.optimiser.learning if self.optimiser else None
+
+    @property
     def fleet(self) -> Fleet | None:
         """Of a network."""
         dispatcher = self.optimiser.dispatcher if self.optimiser else None
@@ -197,6 +202,8 @@ def run_cycle(snapshot: Snapshot, now: Instant, state: ControllerState) -> Decis
         state.ownership.disown(values)
     limited = _rate_limited(state, source, wanted, values, elapsed_s)
     state.followed = followed
+    if optimiser:
+        optimiser.followed = followed and source == "optimiser"
     imposed = overrides
     if source == "rules" and limited is not wanted:  # they must not take a ramp for their own
         imposed = {name: at for name, at in limited.items() if at != wanted[name]} | overrides

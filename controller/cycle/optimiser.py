@@ -10,6 +10,9 @@ from controller.estimation.estimator import Estimate, Estimator
 from controller.forecasting.demand import DemandMeter
 from controller.forecasting.habits import Habits
 from controller.forecasting.outlook import RECENT_S, Outlook
+from controller.learning import Learning
+from controller.learning.hindrances import Hindrances
+from controller.learning.observation import Observation
 from controller.planning.plan import PlanRequest, Step, Switch
 from controller.planning.schedule import PlanSchedule, Triggers
 from controller.plantfile.tuning import Tuning
@@ -48,6 +51,10 @@ class Optimiser:
         """The cycle feeds it before each update."""
         draws, quantile = plant.family.draws, tuning.reserve_quantile
         self.habits = Habits(draws, plant.parameters, plant.timezone, quantile) if draws else None
+        self.learning = Learning()
+        self._hindrances = Hindrances(plant.model())
+        self.followed = False
+        """Whether the plant got its last proposal. The cycle keeps this up to date."""
         self.estimate: Estimate | None = None
         self.step: Step | None = None
         """The step of the plan that is being followed."""
@@ -81,7 +88,7 @@ class Optimiser:
         # Whatever goes wrong in the numerics, the interlocks after this must still run.
         try:
             if sampling:
-                self._sample(values, now, season)
+                self._learn(self._sample(values, now, season), values, now, orders, soft)
             if self.estimate and self.schedule.plan and step:
                 task = Task(self.schedule.plan, step, self.schedule.plan_time(now), season, soft)
                 self.commands = self._follow(task, self.estimate, values, now)
@@ -129,7 +136,7 @@ class Optimiser:
         means = self.tracker.commands(task, estimate, values)
         return self._cycler.commands(means, values, now.monotonic, task.plan)
 
-    def _sample(self, values: Mapping[str, float], now: Instant, season: Season) -> None:
+    def _sample(self, values: Mapping[str, float], now: Instant, season: Season) -> Estimate:
         elapsed_s, self._sampled_at = now.monotonic - self._sampled_at, now.monotonic
         expected = self.outlook.inputs.at(now.utc) if self.outlook else {}
         for unknown in self._plant.model().unknowns:
@@ -147,6 +154,23 @@ class Optimiser:
             self.habits.observe(now.utc, self.estimate.elapsed_s, flow)
         inputs = self.estimate.d[: self._recent.size]
         self._recent -= math.expm1(-elapsed_s / RECENT_S) * (inputs - self._recent)
+        return self.estimate
+
+    def _learn(
+        self,
+        estimate: Estimate,
+        values: Mapping[str, float],
+        now: Instant,
+        orders: Orders,
+        limits: tuple[Limit, ...],
+    ) -> None:
+        hindrance = self._hindrances.at(now.monotonic, values, orders, self._trips())
+        outlook, calendar = self.outlook, orders.calendar
+        self.learning.observe(
+            Observation(
+                now.utc, values, estimate, outlook, limits, calendar, self.followed, hindrance
+            )
+        )
 
     def _request(
         self,

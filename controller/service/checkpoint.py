@@ -172,6 +172,13 @@ class Checkpoint:
             return {}
         return {"filter": dumped(parts.SavedFilter(model=self._model, arrays=arrays), now)}
 
+    def learned_state(self, now: Instant) -> dict[str, str]:
+        learners = self._state.learning.learners if self._state.learning else {}
+        return self.habits_state(now) | {
+            f"learned.{name}": dumped(parts.SavedLearning(learned=learner.export()), now)
+            for name, learner in learners.items()
+        }
+
     def habits_state(self, now: Instant) -> dict[str, str]:
         if (habits := self._state.habits) is None:
             return {}
@@ -208,6 +215,7 @@ class Checkpoint:
             self._restore_filter(estimate, now)
         if habits := read_part(stored, "habits", Saved[parts.SavedHabits]):
             self._restore_habits(habits.data)
+        self._restore_learning(stored)
         if demand := read_part(stored, "demand", Saved[parts.SavedDemand]):
             self._restore_demand(demand.data, now)
         if prices := read_part(stored, "prices", Saved[parts.SavedPrices]):
@@ -345,6 +353,12 @@ class Checkpoint:
             }
             with self._or_discard("learned draws"):
                 habits.restore(days)
+
+    def _restore_learning(self, stored: Mapping[str, str]) -> None:
+        for name, learner in self._state.learning.learners.items() if self._state.learning else ():
+            with self._or_discard(f"learned {name}"):
+                if saved := read_part(stored, f"learned.{name}", Saved[parts.SavedLearning]):
+                    learner.restore(saved.data.learned)
 
     def _restore_demand(self, saved: parts.SavedDemand, now: Instant) -> None:
         if meter := self._state.demand:

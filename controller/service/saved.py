@@ -184,6 +184,10 @@ class SavedDay(_Part):
     seen_s: list[NonNegativeInt]
 
 
+class SavedLearning(_Part):
+    learned: JsonValue
+
+
 class SavedHabits(_Part):
     """People's habits do not depend on the plant's parameters, so there is no digest."""
 

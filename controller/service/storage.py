@@ -26,7 +26,7 @@ from plants.plant import Plant
 
 _SAVE_S = 60.0
 _BLINK_S, _CALM_S = 2.0, 10.0
-_HABITS_SAVE_S = 3600.0
+_LEARNED_SAVE_S = 3600.0
 _FIRST_SAVE_S = 3.0
 _WHO = "controller"
 
@@ -48,7 +48,7 @@ class Storage:
         self._signature: object = None
         self._estimate: object = None
         self._plan: object = None
-        self._saved_at = self._plan_at = self._habits_at = -math.inf
+        self._saved_at = self._plan_at = self._learned_at = -math.inf
         self._deciding = self._failed = self._closed = False
         self._dropped = 0
 
@@ -135,7 +135,7 @@ class Storage:
             self._closed = True
             self._end_interval()
             self._save_now(controls)
-            self.historian.writer.save(self._checkpoint.habits_state(controls.now))
+            self.historian.writer.save(self._checkpoint.learned_state(controls.now))
             mode = controls.orders.mode
             self.historian.note(Entry.of(controls.now.utc, _WHO, "stop", "mode", mode, None, ""))
 
@@ -177,9 +177,9 @@ class Storage:
         if snapshot.estimate is not None and snapshot.estimate is not self._estimate:
             self._estimate = snapshot.estimate
             self.historian.writer.save(self._checkpoint.filter_state(snapshot.now))
-        if snapshot.now.monotonic - self._habits_at >= _HABITS_SAVE_S:
-            self._habits_at = snapshot.now.monotonic
-            self.historian.writer.save(self._checkpoint.habits_state(snapshot.now))
+        if snapshot.now.monotonic - self._learned_at >= _LEARNED_SAVE_S:
+            self._learned_at = snapshot.now.monotonic
+            self.historian.writer.save(self._checkpoint.learned_state(snapshot.now))
 
     def _save_now(self, controls: Controls) -> None:
         operator = {} if self._deciding else self.operator_state(controls)

@@ -6,15 +6,18 @@ from controller.alarms.alarm import AlarmEvent
 from controller.alarms.manager import AlarmManager
 from controller.alarms.monitor import Monitor
 from controller.cycle import ControllerState, Decision, run_cycle
-from controller.planning.plan import PlanningError
+from controller.forecasting.demand import Register
+from controller.planning.plan import PlanningError, PlanRequest
 from controller.planning.planners import make_planner
 from controller.safety.orders import Mode
 from controller.safety.validation import Validator
-from controller.studies.controls import control_named
+from controller.studies.controls import RIVAL, control_named
 from controller.studies.faults import FaultySensors
 from controller.studies.scenario import Scenario
 from controller.studies.score import RaisedAlarm, Result, Scorer
 from plant_io.clock import Instant
+
+_PLANNED_AHEAD_S = 7200.0
 
 
 class ClosedLoop:
@@ -29,18 +32,26 @@ class ClosedLoop:
         """Hears the time and the readings of each poll."""
         file, how = scenario.file, control_named(control)
         self.truth = scenario.true_plant(noisy=not how.knows_truth)
+        self._began = self.truth.time
         plant = scenario.known_plant() if how.knows_truth else how.plant(file)
         self.state = ControllerState(plant, file.tuning if how.optimises else None, Mode.AUTO)
         self.planner = make_planner(plant, file.tuning, preview=False)
         self.forecaster = scenario.forecaster(plant, perfect=how.knows_truth)
         self.state.use_tariffs(scenario.costing, scenario.poll_s)
-        self._sensors = FaultySensors(self.truth, scenario.timed_faults())
+        self._plc: ControllerState | None = None
+        """The tuned rules, while they run the plant in the days of learning."""
+        if scenario.first < scenario.start and control != RIVAL:
+            self._plc = ControllerState(control_named(RIVAL).plant(file), None, Mode.AUTO)
+            self._plc.use_tariffs(scenario.costing, scenario.poll_s)
+            self.state.orders.request_mode(Mode.SHADOW)
+        self._sensors = FaultySensors(self.truth, scenario.timed_faults(), scenario.start)
         # The forecaster cannot wait for the cycle's verdict: a simulated poll can be an hour long.
         self._validator = Validator(plant.model())
         model = self.truth.model
         every = {signal.name for signal in (*model.sensors, *model.commands)}
         self.untagged = set() if how.knows_truth else every - scenario.wired
         """Signals that this control cannot read."""
+        self._request: PlanRequest | None = None
         self._raised: dict[tuple[str, str], RaisedAlarm] = {}
         self._monitor: Monitor | None = None
         if alarms:
@@ -57,36 +68,66 @@ class ClosedLoop:
         snapshot = self._sensors.snapshot(readings)
         if self.listener:
             self.listener(truth.time, readings)
-        if self.state.optimises or self.state.plant.looks_ahead:
+        plc = self._plc
+        if self.state.optimises or self.state.plant.looks_ahead or (plc and plc.plant.looks_ahead):
             believed, _ = self._validator.check(snapshot, self._now().monotonic)
             self.forecaster.observe(truth.time, believed)
             if outlook := self.forecaster.update(truth.time):
                 self.state.expect(outlook)
+                if plc:
+                    plc.expect(outlook)
         decision = run_cycle(snapshot, self._now(), self.state)
-        if decision.plan_request:
-            try:
-                self.state.deliver_plan(self.planner.plan(decision.plan_request))
-            except PlanningError as error:
-                self.state.fail_plan(f"the planner found no plan: {error}")
+        self._request = decision.plan_request or self._request
+        # Nobody would follow a plan in the days of learning, and plans take most of a run's time.
+        if self._request and truth.time >= self.scenario.start - _PLANNED_AHEAD_S:
+            self._answer(self._request)
         if self._monitor:
             self._monitor.review(snapshot, decision, {})
-        truth.advance(decision.commands, self.scenario.poll_s)
+        applied = run_cycle(snapshot, self._now(), plc) if plc else decision
+        truth.advance(applied.commands, self.scenario.poll_s)
         return decision
+
+    def learn(self, progress: Callable[[float], None] = lambda share: None) -> None:
+        """Through the days of learning, if any are left. Meters and bills then start afresh."""
+        scenario, truth = self.scenario, self.truth
+        if (polls := round((scenario.start - truth.time) / scenario.poll_s)) <= 0:
+            return
+        for done in range(polls):
+            self.poll()
+            if done % 500 == 0:
+                progress(done / polls)
+        self._plc = None
+        self.state.orders.request_mode(Mode.AUTO)
+        truth.reset_meters()
+        if demand := self.state.demand:
+            demand.registers = [Register({}) for _ in demand.charges]
 
     def run(self, progress: Callable[[float], None] = lambda share: None) -> Result:
         """To the end of the scenario. `progress` is told the share that is done."""
         scenario = self.scenario
+        early = scenario.learning_days / (scenario.learning_days + scenario.days)
+        self.learn(lambda share: progress(early * share))
         scorer = Scorer(scenario, self.truth)
         polls = max(1, round(scenario.days * 86400 / scenario.poll_s))
         for done in range(polls):
             scorer.note(self.poll(), self.state.guard.active)
             if done % 500 == 0:
-                progress(done / polls)
+                progress(early + (1 - early) * done / polls)
         progress(1.0)
         return scorer.result(list(self._raised.values()) if self._monitor else None)
 
+    def _answer(self, request: PlanRequest) -> None:
+        self._request = None
+        if request.time < self.truth.time:
+            self.state.fail_plan("no plan was made in the days of learning")
+            return
+        try:
+            self.state.deliver_plan(self.planner.plan(request))
+        except PlanningError as error:
+            self.state.fail_plan(f"the planner found no plan: {error}")
+
     def _now(self) -> Instant:
-        return Instant(self.truth.time, self.truth.time - self.scenario.start)
+        return Instant(self.truth.time, self.truth.time - self._began)
 
     def _note_alarm(self, event: AlarmEvent) -> None:
         alarm = event.alarm

@@ -76,9 +76,9 @@ def _number(text: str, what: str) -> float:
 class FaultySensors:
     """Reads the plant through sensors that fail on schedule."""
 
-    def __init__(self, truth: Truth, faults: Iterable[TimedFault]) -> None:
+    def __init__(self, truth: Truth, faults: Iterable[TimedFault], start: float) -> None:
         self._truth, self._injector = truth, Injector(truth)
-        self._waiting = [(truth.time + 3600 * each.hours, each.fault) for each in faults]
+        self._waiting = [(start + 3600 * each.hours, each.fault) for each in faults]
 
     def measure(self) -> dict[str, float]:
         """A dead sensor reads NaN."""

@@ -103,6 +103,8 @@ class Scenario:
     """`field` gives the true plant what real ones have and the controller's equations lack."""
     dated: bool | None = None
     """Whether days are named with their year. By default, where MM-DD would mean another."""
+    learning_days: float = 0.0
+    """Before `start`, in which the tuned rules run the plant and the control only watches."""
 
     def __post_init__(self) -> None:
         if not 0 < self.days <= LONGEST_DAYS:
@@ -115,7 +117,11 @@ class Scenario:
             raise InputError(f"--seed cannot be negative, as {self.seed} is.")
         if self.realism not in ("model", "field"):
             raise InputError(f"--realism is model or field, not {self.realism!r}.")
-        self.weather.require(self.start, self.end)
+        if not 0 <= self.learning_days <= LONGEST_DAYS:
+            raise InputError(
+                f"--learn is a number of days from 0 to {LONGEST_DAYS}, not {self.learning_days:g}."
+            )
+        self.weather.require(self.first, self.end)
         if self.dated is None:
             object.__setattr__(self, "dated", self.weather.needs_year(self.start))
         object.__setattr__(self, "weather", weather_for(self.file, self.weather))
@@ -162,6 +168,12 @@ class Scenario:
         return local.isoformat(timespec="seconds"), round((time - self.start) / 3600, 4)
 
     @property
+    def first(self) -> float:
+        """When the days of learning begin, in whole polls before `start`."""
+        poll_s = self.poll_s or self.file.tuning.simulated_poll_s
+        return self.start - poll_s * round(self.learning_days * DAY_S / poll_s)
+
+    @property
     def end(self) -> float:
         return self.start + self.days * DAY_S
 
@@ -198,7 +210,8 @@ class Scenario:
     @property
     def period(self) -> str:
         """In words, such as `7 days from 07-01`."""
-        return f"{self.days:.4g} day{'' if self.days == 1 else 's'} from {self.day(self.start)}"
+        days = f"{self.days:.4g} day{'' if self.days == 1 else 's'} from {self.day(self.start)}"
+        return f"{days}, after {self.learning_days:.4g} of learning" if self.learning_days else days
 
     def day(self, time: float) -> str:
         """The local day of a Unix time, as `--start` takes it."""
@@ -229,7 +242,7 @@ class Scenario:
         )
 
     def true_plant(self, noisy: bool = True) -> SimulatedPlant:
-        """The simulator at the start, in the season that suits the days around it."""
+        """The simulator as the run begins, in the season that suits the days around it."""
         plant, instruments = self.known_plant(), None
         if self.realism == "field":
             in_air = ("temp_air", *(plant.family.field.in_air if plant.family.field else ()))
@@ -244,7 +257,7 @@ class Scenario:
         return SimulatedPlant(
             plant,
             inputs,
-            self.start,
+            self.first,
             season,
             self.seed,
             noisy,
@@ -255,5 +268,5 @@ class Scenario:
         )
 
     def first_season(self, plant: Plant) -> Season:
-        around = np.arange(self.start - AVERAGING_S, self.start + AVERAGING_S, 3600.0)
+        around = np.arange(self.first - AVERAGING_S, self.first + AVERAGING_S, 3600.0)
         return season_for(plant.seasons, self.weather.sample(around)["temp_air"].mean())

@@ -15,7 +15,7 @@ from plant_io.errors import InputError
 _FASTEST = 600
 
 
-@with_run_options(without=("objective", "days", "forecast", "planner"))
+@with_run_options(without=("objective", "days", "forecast", "planner", "learn"))
 def demo(
     *,
     plant: _options.Plant = "solar-cooling",

@@ -14,7 +14,7 @@ from plant_io.errors import Failure
 _Names = list[str] | None
 
 
-@with_run_options(without=("forecast", "planner", "realism"))
+@with_run_options(without=("forecast", "planner", "realism", "learn"))
 def optimise(
     *,
     plant: _options.Plant,

@@ -57,7 +57,7 @@ _Journal = Annotated[
 ]
 
 
-@with_run_options(without=("realism",))
+@with_run_options(without=("realism", "learn"))
 def size(
     *,
     plant: _options.Plant,

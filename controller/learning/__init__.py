@@ -1,0 +1,22 @@
+"""What the controller learns of its plant while it runs, in any mode."""
+
+from controller.learning.observation import Learner, Observation
+
+
+class Learning:
+    """Hands each sample to the learners. A fault in one stops neither the others nor control."""
+
+    def __init__(self) -> None:
+        self.learners: dict[str, Learner] = {}
+        """Each is saved under its name."""
+        self.failures: dict[str, str] = {}
+        """Of the learners that failed at the last sample."""
+        self.hindrance: str | None = None
+
+    def observe(self, seen: Observation) -> None:
+        self.hindrance, self.failures = seen.hindrance, {}
+        for name, learner in self.learners.items():
+            try:
+                learner.observe(seen)
+            except Exception as error:
+                self.failures[name] = f"{type(error).__name__}: {error}"
