@@ -10,7 +10,7 @@ from plants.interlocks import Dwell, Interlock
 from plants.interlocks.guard import Guard
 from plants.limits import Limit, LimitSettings
 from plants.model import Array, Model, Resolution
-from plants.settings import Settings
+from plants.settings import Settings, with_values
 from plants.timeline import local_clock
 
 
@@ -27,12 +27,23 @@ class Plant:
     """By season, in place of `rule_settings`."""
     fallback_settings: Mapping[str, Settings] = field(default_factory=dict)
     """By season, in place of those while the rules stand in for the optimiser."""
+    as_filed: "Plant | None" = field(default=None, repr=False)
+    """The plant that this one was `calibrated` from."""
     _models: dict[Resolution, Model] = field(default_factory=dict, init=False, repr=False)
 
     def model(self, resolution: Resolution = Resolution.COARSE) -> Model:
         if resolution not in self._models:
-            self._models[resolution] = _built(self.family.build, self.parameters, resolution)
+            model = _built(self.family.build, self.parameters, resolution)
+            filed = self.as_filed
+            self._models[resolution] = _within(model, filed.model()) if filed else model
         return self._models[resolution]
+
+    def calibrated(self, values: Mapping[str, float]) -> "Plant":
+        """With these parameters in its equations. Rules, guard and command ranges stay."""
+        filed = self.as_filed or self
+        if not values:
+            return filed
+        return replace(filed, parameters=with_values(filed.parameters, values), as_filed=filed)
 
     @cached_property
     def seasons(self) -> tuple[Season, ...]:
@@ -67,7 +78,7 @@ class Plant:
         return needs is not None and any(map(needs, every))
 
     def guard(self, attended: bool = False) -> Guard:
-        return Guard(self.model(), self.interlocks, self.dwell, attended)
+        return Guard((self.as_filed or self).model(), self.interlocks, self.dwell, attended)
 
     def inputs(self, sky: Sky) -> Mapping[str, Array]:
         return self.family.inputs(self.parameters, sky)
@@ -89,8 +100,20 @@ class Plant:
             # They are the stand-in, so the family is not to pick another.
             settings, briefing = tuned, replace(briefing, falling_back=False)
         clock = local_clock(utc, self.timezone)
-        situation = Situation(season.name, values, elapsed_s, clock, self.parameters, briefing)
+        parameters = (self.as_filed or self).parameters
+        situation = Situation(season.name, values, elapsed_s, clock, parameters, briefing)
         return {**self.family.rules(settings, situation), **season.marks}
+
+
+def _within(model: Model, filed: Model) -> Model:
+    """No command reaches further than in the plant file's model."""
+    commands = tuple(
+        replace(c, low=max(c.low, own.low), high=min(c.high, own.high))
+        if (own := filed.command.get(c.name)) and own != c
+        else c
+        for c in model.commands
+    )
+    return model if commands == model.commands else replace(model, commands=commands)
 
 
 _Build = Callable[[Any, Resolution], Model]

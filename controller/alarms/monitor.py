@@ -84,7 +84,7 @@ class Monitor:
         report("machines", _machines(state, values))
         report("doubts", self._disagreement.findings(values, estimate, now_s, active))
         if estimate:
-            self.wear.observe(estimate)
+            self.wear.observe(estimate, self._state.parameters)
         report("wear", self.wear.findings(active))
         report("planning", _planning(state, snapshot, decision, self._settings))
         report("tags", () if state.orders.mode is Mode.SHADOW else self._missing_tags(snapshot))

@@ -11,6 +11,7 @@ from pydantic import BaseModel, ConfigDict, NonNegativeFloat
 
 from controller.alarms.alarm import Finding, IsActive, Priority
 from controller.estimation.estimator import Estimate
+from controller.estimation.parameter_set import ParameterSet
 from controller.plantfile.schema import AlarmSettings
 from plants.model import Model
 from plants.signals import Unknown
@@ -49,8 +50,11 @@ class Wear:
         self._trends = {unknown.name: Trend() for unknown in self._watched}
         self._last: Estimate | None = None
 
-    def observe(self, estimate: Estimate) -> None:
-        """The same estimate may be given many times."""
+    def observe(self, estimate: Estimate, parameters: ParameterSet | None = None) -> None:
+        """The same estimate may be given many times.
+
+        Trends count in the plant file's terms, so a recalibration neither hides nor feigns wear.
+        """
         if estimate is self._last:
             return
         self._last = estimate
@@ -59,6 +63,7 @@ class Wear:
             trend.elapsed_s += estimate.elapsed_s
             if estimate.unknown_doubts[unknown.name] < _WELL_KNOWN * unknown.spread:
                 value = float(estimate.d[self._model.disturbance_index[unknown.name]])
+                value *= parameters.level(unknown.name) if parameters else 1.0
                 trend.seen_s += estimate.elapsed_s
                 trend.integral += estimate.elapsed_s * value
             if trend.elapsed_s >= _DAY_S:

@@ -1,8 +1,8 @@
 """A plant's numbers by dotted path: which to fit, and fitted ones in settings or a file's text."""
 
 import math
-from collections.abc import Iterator, Mapping, MutableMapping, Sequence
-from typing import Any, TypeVar
+from collections.abc import Iterator, MutableMapping, Sequence
+from typing import Any
 
 import tomlkit
 from pydantic.fields import FieldInfo
@@ -12,8 +12,8 @@ from controller.calibration.estimation import Fit, Parameter
 from plant_io.errors import InputError
 from plant_io.messages import unknown
 from plants.settings import Settings, Uncertain
+from plants.settings import with_values as with_values
 
-S = TypeVar("S", bound=Settings)
 _INSIDE = 1e-9
 
 
@@ -30,14 +30,6 @@ def chosen(settings: Settings, names: Sequence[str] = ()) -> list[Parameter]:
             raise InputError(f"--fit: {_why_not(name, [p.name for p, _ in every])}")
         picked |= {p.name: p for p in found}
     return list(picked.values())
-
-
-def with_values(settings: S, values: Mapping[str, float]) -> S:
-    changes: dict[str, object] = {}
-    for key in {path.partition(".")[0] for path in values}:
-        inner = {p.partition(".")[2]: v for p, v in values.items() if p.startswith(f"{key}.")}
-        changes[key] = with_values(getattr(settings, key), inner) if inner else values[key]
-    return settings.model_copy(update=changes)
 
 
 def _why_not(name: str, paths: Sequence[str]) -> str:

@@ -4,8 +4,9 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from controller.cycle.optimiser import Optimiser
+from controller.cycle.optimiser import Optimiser, PreparedModel
 from controller.estimation.estimator import Estimate
+from controller.estimation.parameter_set import ParameterSet
 from controller.forecasting.day_ahead import DayAhead
 from controller.forecasting.demand import DemandMeter
 from controller.forecasting.habits import Habits
@@ -96,6 +97,32 @@ class ControllerState:
     def fail_plan(self, reason: str) -> None:
         if self.optimiser:
             self.optimiser.schedule.fail(reason)
+
+    def prepare(self, parameters: ParameterSet) -> PreparedModel:
+        """The slow part of `adopt`. It changes nothing, so any thread may call it."""
+        if self.optimiser is None:
+            raise RuntimeError("there is no model to change without tuning")
+        return self.optimiser.prepare(parameters)
+
+    def adopt(self, new: ParameterSet | PreparedModel) -> None:
+        """Between two cycles, give filter, tracker and plans other parameters, without a bump.
+
+        `plant` stays the file's, and with it the limits, interlocks, dwell times, command ranges,
+        rules and sensor checks. Each later `PlanRequest` names the parameters for its planner.
+        """
+        prepared = self.prepare(new) if isinstance(new, ParameterSet) else new
+        if self.optimiser:
+            self.optimiser.adopt(prepared)
+
+    @property
+    def parameters(self) -> ParameterSet:
+        """Those in force in place of the plant file's."""
+        return self.optimiser.parameters if self.optimiser else ParameterSet()
+
+    @property
+    def modelled(self) -> Plant:
+        """The plant with those parameters, whose model the estimate belongs to."""
+        return self.optimiser.plant if self.optimiser else self.plant
 
     @property
     def optimises(self) -> bool:

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from controller.estimation.estimator import Estimate, Estimator
+from controller.estimation.parameter_set import ParameterSet
 from controller.forecasting.demand import DemandMeter
 from controller.forecasting.habits import Habits
 from controller.forecasting.outlook import RECENT_S, Outlook
@@ -31,10 +32,21 @@ from plants.plant import Plant
 from plants.timeline import Timeline
 
 
+@dataclass(frozen=True)
+class PreparedModel:
+    """What takes time to build for a set of parameters. It serves one adoption."""
+
+    parameters: ParameterSet
+    plant: Plant
+    estimator: Estimator
+    tracker: Tracker
+
+
 class Optimiser:
     def __init__(self, plant: Plant, tuning: Tuning, guard: Guard) -> None:
         self._plant, self._tuning, self._guard = plant, tuning, guard
-        self.estimator = self._new_estimator()
+        self.parameters = ParameterSet()
+        self.estimator = self._new_estimator(plant)
         self.tracker = Tracker(plant.model(), tuning)
         self.dispatcher: Dispatcher | None = None
         """It takes the tracker's place on a network."""
@@ -70,11 +82,52 @@ class Optimiser:
         """Why there is no proposal."""
         return self._failure or self.schedule.trouble or "there is no valid plan yet"
 
+    @property
+    def plant(self) -> Plant:
+        """With the parameters in force."""
+        return self._plant
+
+    def prepare(self, parameters: ParameterSet) -> PreparedModel:
+        """Changes nothing, so any thread may call it."""
+        plant = self._plant.calibrated(parameters.values)
+        old, new = self._plant.model(), plant.model()
+        alike = [s.name for s in old.states] == [s.name for s in new.states]
+        if not alike or list(old.signals) != list(new.signals):
+            raise ValueError("these parameters would change the model's states or signals")
+        _ = plant.seasons
+        tracker = Tracker(new, self._tuning)
+        return PreparedModel(parameters, plant, self._new_estimator(plant), tracker)
+
+    def adopt(self, new: PreparedModel) -> None:
+        """Between two updates. The plan in force goes on until a new one comes."""
+        before, old, plant = self._plant, self.parameters, new.plant
+        # A machine's factor holds what was seen of it lately, which a fit over weeks does not.
+        ratios = {
+            u.name: old.level(u.name) / new.parameters.level(u.name)
+            for u in plant.model().unknowns
+            if u.wears and u.name in old.levels | new.parameters.levels
+        }
+        self._plant, self.parameters = plant, new.parameters
+        was = self.estimator.filter.with_unknowns(self._recent)
+        self.estimator.adopt(new.estimator, ratios)
+        self._recent += self.estimator.filter.with_unknowns(self._recent) - was
+        new.tracker.take_over(self.tracker)
+        self.tracker = new.tracker
+        if self.dispatcher and plant.family.network:
+            self.dispatcher.adopt(plant.family.network(plant.parameters), plant.model())
+        if self.estimate:
+            d = self.estimator.filter.with_unknowns(self.estimate.d)
+            self.estimate = replace(self.estimate, d=d, elapsed_s=0.0)
+        self.schedule.hasten()
+        self.learning.adopt(before, plant)
+
     def update(
         self, values: Mapping[str, float], now: Instant, season: Season, orders: Orders
     ) -> PlanRequest | None:
         """Call at every poll. Returns a request when a new plan is due."""
         self.estimator.observe(values)
+        if self.parameters.values:
+            season = self._plant.season(season.name)
         step = self.schedule.step(now, season.name)
         sampling = now.monotonic - self._sampled_at >= self._tuning.sample_s - 1e-6
         circumstances = self._watch_machines(values, now, orders)
@@ -95,7 +148,7 @@ class Optimiser:
         except Exception as error:
             self._failure = f"the {'tracker' if self.estimate else 'filter'} failed: {error}"
             if self.estimate is None:
-                self.estimator = self._new_estimator()
+                self.estimator = self._new_estimator(self._plant)
         return self._request(values, now, season, soft)
 
     def interrupt(self, now: Instant) -> None:
@@ -168,7 +221,15 @@ class Optimiser:
         outlook, calendar = self.outlook, orders.calendar
         self.learning.observe(
             Observation(
-                now.utc, values, estimate, outlook, limits, calendar, self.followed, hindrance
+                now.utc,
+                values,
+                estimate,
+                outlook,
+                limits,
+                calendar,
+                self.followed,
+                hindrance,
+                self.parameters,
             )
         )
 
@@ -209,6 +270,7 @@ class Optimiser:
             imposed={name: (o.value, o.value) for name, o in held.items()} | trips,
             habits=self.habits.forecast(now.utc) if self.habits else None,
             held_until={n: now.utc + o.ends.monotonic - now.monotonic for n, o in held.items()},
+            parameters=self.parameters.values,
         )
         if self.dispatcher:
             fleet = self.dispatcher.fleet
@@ -233,6 +295,6 @@ class Optimiser:
                 bounds[restraint.command] = restraint.low, restraint.high
         return bounds
 
-    def _new_estimator(self) -> Estimator:
-        stores = {store.name: store.initial for store in self._plant.seasons[0].stores}
-        return Estimator(self._plant.model(), stores, self._tuning.gate)
+    def _new_estimator(self, plant: Plant) -> Estimator:
+        stores = {store.name: store.initial for store in plant.seasons[0].stores}
+        return Estimator(plant.model(), stores, self._tuning.gate)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from controller.estimation.filter import ExtendedKalmanFilter
+from controller.estimation.parameter_set import is_slow
 from plants.discrete import Buffered
 from plants.model import Array, Model
 
@@ -135,6 +136,25 @@ class Estimator:
             unknown_means=ekf.unknown_means(elapsed_s) if continuing else {},
             unknown_doubts=ekf.unknown_doubts(),
         )
+
+    def adopt(self, fresh: "Estimator", ratios: Mapping[str, float]) -> None:
+        """Go on with the equations of `fresh`, which has the same states and other parameters.
+
+        Slow unknowns have made up for the old parameters' errors, so they return to nominal. One
+        of `ratios` is multiplied by its ratio instead, as far as the readings have shown it.
+        """
+        mean, covariance = self.filter.mean.copy(), self.filter.covariance.copy()
+        for row, unknown in enumerate(fresh.model.unknowns, start=len(fresh.model.states)):
+            if is_slow(unknown):
+                shown = max(1 - covariance[row, row] / unknown.spread**2, 0.0)
+                same = mean[row] * ratios.get(unknown.name, 1.0)
+                level = unknown.nominal + (unknown.name in ratios) * shown * (
+                    same - unknown.nominal
+                )
+                mean[row] = min(max(level, unknown.low), unknown.high)
+        self.model, self.filter, self._outputs = fresh.model, fresh.filter, fresh._outputs
+        self._store_means, self._layers = fresh._store_means, fresh._layers
+        self.filter.mean, self.filter.covariance = mean, covariance
 
     def export(self) -> dict[str, list[float]]:
         return {name: array.ravel().tolist() for name, array in self._lasting().items()}

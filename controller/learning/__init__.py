@@ -1,6 +1,7 @@
 """What the controller learns of its plant while it runs, in any mode."""
 
-from controller.learning.observation import Learner, Observation
+from controller.learning.observation import Adopter, Learner, Observation
+from plants.plant import Plant
 
 
 class Learning:
@@ -18,5 +19,13 @@ class Learning:
         for name, learner in self.learners.items():
             try:
                 learner.observe(seen)
+            except Exception as error:
+                self.failures[name] = f"{type(error).__name__}: {error}"
+
+    def adopt(self, before: Plant, after: Plant) -> None:
+        for name, learner in self.learners.items():
+            try:
+                if isinstance(learner, Adopter):
+                    learner.adopt(before, after)
             except Exception as error:
                 self.failures[name] = f"{type(error).__name__}: {error}"

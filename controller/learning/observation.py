@@ -1,15 +1,17 @@
 """What each sample gives the parts that learn, and what such a part must offer."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Protocol
+from dataclasses import dataclass, field
+from typing import Protocol, runtime_checkable
 
 from pydantic import JsonValue
 
 from controller.estimation.estimator import Estimate
+from controller.estimation.parameter_set import ParameterSet
 from controller.forecasting.outlook import Outlook
 from plants.calendar import Calendar
 from plants.limits import Limit
+from plants.plant import Plant
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,6 +32,8 @@ class Observation:
     """Whether the plant has been following the optimiser."""
     hindrance: str | None = None
     """Why the plant is not in its usual state, in words that follow "because"."""
+    parameters: ParameterSet = field(default_factory=ParameterSet)
+    """In force. Its `level` turns a slow unknown into a share of the plant file's value."""
 
 
 class Learner(Protocol):
@@ -42,3 +46,11 @@ class Learner(Protocol):
 
     def restore(self, saved: JsonValue) -> None:
         """Raises ValueError, and changes nothing, if it does not fit this plant."""
+
+
+@runtime_checkable
+class Adopter(Protocol):
+    """A learner whose knowledge hangs on the model's parameters."""
+
+    def adopt(self, before: Plant, after: Plant) -> None:
+        """Between two samples, and at a start before `restore`. Later estimates are `after`'s."""

@@ -69,6 +69,12 @@ class Savings:
         """From now on, go by these prices."""
         self._costing = costing
 
+    def adopt(self, comparison: Comparison) -> None:
+        """From now on, go by this one, which is made for the model that the filter now has."""
+        if isinstance(self._built, Comparison):
+            comparison.take_over(self._built)
+        self._built = comparison
+
     def observe(
         self, values: Mapping[str, float], mode: Mode, now: Instant, state: ControllerState
     ) -> Mapping[str, str]:

@@ -231,6 +231,13 @@ class Comparison:
         bought, stored, sensitivities = (part / JOULES_PER_KWH for part in joules)
         return Interval(duration_s, bought, stored, sensitivities, departures)
 
+    def take_over(self, other: "Comparison") -> None:
+        """From that of the model before. The rules' plant keeps its state and its timers."""
+        rules, old = self._rules, other._rules
+        rules.vector[:], rules.applied = old.vector, old.applied
+        rules.guard, rules.time_s = old.guard, old.time_s
+        self.meters, self._seasons, self._before = other.meters, other._seasons, other._before
+
     def export(self) -> SavedBaseline:
         rules = self._rules
         return SavedBaseline(

@@ -60,6 +60,11 @@ class Dispatcher:
         }
         self._cylinders = {n for n, node in network.nodes.items() if node.is_cylinder(n, graph)}
 
+    def adopt(self, network: Network, model: Model) -> None:
+        """The same equipment with other parameters. The fleet and its timers stay."""
+        self._network, self._model, self._follower = network, model, Follower(network)
+        self._sources = {node: network.graph.sources(node, Machine) for node in network.nodes}
+
     def observe_meter(self, values: Mapping[str, float], estimate: Estimate, utc: float) -> None:
         """At each sample. Where the file lists an electric load, the filter adjusts that."""
         if SITE_METER in values and estimate.elapsed_s and not self._network.lists_other_loads:

@@ -76,6 +76,10 @@ class Tracker:
         self._designed_for: object = None
         self._design: _Design | None = None
 
+    def take_over(self, other: "Tracker") -> None:
+        """From that of the model before."""
+        self._trim, self._trimmed_season = other._trim, other._trimmed_season
+
     def commands(
         self, task: Task, estimate: Estimate, values: Mapping[str, float]
     ) -> dict[str, float]:

@@ -1,7 +1,7 @@
 """How the service talks to a planner, wherever that runs."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -36,6 +36,21 @@ class PlannerHost(Protocol):
     async def stop(self) -> None: ...
 
 
+class Recalibrated:
+    """A planner that is made anew whenever a request brings other parameters."""
+
+    def __init__(self, file: PlantFile, factory: PlannerFactory) -> None:
+        self._plant, self._tuning, self._factory = build_plant(file), file.tuning, factory
+        self._parameters: Mapping[str, float] = {}
+        self._planner = factory(self._plant, self._tuning)
+
+    def plan(self, request: PlanRequest) -> Plan:
+        if request.parameters != self._parameters:
+            self._planner = self._factory(self._plant.calibrated(request.parameters), self._tuning)
+            self._parameters = request.parameters
+        return self._planner.plan(request)
+
+
 def answer(planner: Planner, request: PlanRequest) -> Plan | Failure:
     try:
         plan = planner.plan(request)
@@ -53,7 +68,7 @@ class InlinePlanner:
     """Plans within `submit`, so a run is repeatable. It blocks the cycle and has no deadline."""
 
     def __init__(self, file: PlantFile, factory: PlannerFactory = make_planner) -> None:
-        self._planner = factory(build_plant(file), file.tuning)
+        self._planner = Recalibrated(file, factory)
         self._answer: Plan | Failure | None = None
 
     async def start(self) -> None:

@@ -10,8 +10,7 @@ from typing import BinaryIO
 
 from threadpoolctl import threadpool_limits
 
-from controller.plantfile import build_plant
-from controller.service.planner_hosts.host import Failure, answer
+from controller.service.planner_hosts.host import Failure, Recalibrated, answer
 from plant_io.system import die_with_parent, parent_pipes
 
 HEADER = struct.Struct("!Q")
@@ -32,7 +31,7 @@ def main() -> None:
     threading.Thread(target=_listen, args=(requests, inbox), daemon=True).start()
     try:
         file, factory = pickle.loads(inbox.get())
-        planner = factory(build_plant(file), file.tuning)
+        planner = Recalibrated(file, factory)
     except Exception as error:
         _reply(replies, Failure(f"the planner could not start: {error}", crashed=True))
         os._exit(1)
