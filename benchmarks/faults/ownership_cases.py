@@ -115,6 +115,7 @@ def _each_overridden(bench: Bench, check: Callable[[Command, float, float], None
 
 def _override_in_manual(trial: Trial) -> None:
     bench = trial.bench
+    bench.run_for(_RETURN_S)  # or manual mode would hold the end of the last case's ramp
     held = _choose_manual(bench)
 
     def check(command: Command, before: float, value: float) -> None:
