@@ -17,6 +17,7 @@ from controller.studies.closed_loop import ClosedLoop
 from controller.studies.scenario import Scenario, weather_for
 from controller.studies.score import Result
 from plant_io.feeds.weather import Weather, read_weather
+from tests.cases.smart_grid_heat_pump import as_published
 
 SITE = Path(__file__).parents[2] / "examples" / "smart-grid-network.toml"
 _STORES = {"upper": "upper", "lower": "lower", "flats": "building"}
@@ -24,7 +25,7 @@ _STORES = {"upper": "upper", "lower": "lower", "flats": "building"}
 
 def bills(weather: Weather, start: str, days: float) -> tuple[dict[str, float], dict[str, float]]:
     """The built-in plant's and the network's."""
-    files = load_plant_or_file("smart-grid-heat-pump"), load_plant_or_file(str(SITE))
+    files = as_published(load_plant_or_file("smart-grid-heat-pump")), load_plant_or_file(str(SITE))
     weather = weather_for(files[1], weather)  # one clock for both
     first = weather.start_of(start)
     built_in, network = (

@@ -19,6 +19,7 @@ from controller.studies.score import Result
 from plant_io.feeds.weather import read_weather
 from tests.cases.smart_grid_heat_pump import (
     HOUR_S,
+    as_published,
     priced,
     strong_scenario,
 )
@@ -59,7 +60,7 @@ def main() -> None:
     options = parser.parse_args()
     year = options.case == "year"
     scenario = year_scenario(options.data, options.surcharge) if year else strong_scenario()
-    file = scenario.file  # the paper does not price starts
+    file = as_published(scenario.file)  # the paper does not price starts
     file = file.model_copy(update={"tuning": file.tuning.model_copy(update={"start_cost": 0.0})})
     scenario, baseline = replace(scenario, file=file, mismatch=options.mismatch), None
     for control in ("conventional", *options.controls):

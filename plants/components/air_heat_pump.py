@@ -1,6 +1,7 @@
 """A variable-speed air-to-water heat pump, from two fits to its data sheet (Saraf 2015)."""
 
-from itertools import pairwise, product
+from collections.abc import Callable
+from itertools import accumulate, pairwise, product
 from typing import Self
 
 import casadi as ca
@@ -112,13 +113,20 @@ class AirHeatPump(Settings):
         outputs = np.linspace(self.min_output, self.max_output, 301)
         return float(outputs[np.argmin(self.part_load_fit.part_load(outputs))])
 
-    def part_load_lines(self, heat: Expr) -> list[Expr]:
-        """The greatest of these is the W lost by running above the most efficient output."""
-        best, curve = self.most_efficient_output, self.part_load_fit.part_load
-        outputs = sorted({best + share * (self.max_output - best) for share in _BREAKS})
-        points = [(q, q * (curve(q) - curve(best))) for q in outputs]
-        chords = [a + (b - a) / (r - q) * (heat - q) for (q, a), (r, b) in pairwise(points)]
-        return [0.0, *chords]
+    def part_load_lines(
+        self, heat: Expr, curve: Callable[[float], Expr] | None = None
+    ) -> list[Expr]:
+        """The greatest of these is the W taken beyond the efficiency of `most_efficient_output`.
+
+        `curve` is the part of 1/COP that depends on the output, if not the fit's. Under its best
+        output, the machine is taken to run at that for a share of the time.
+        """
+        best, curve = self.most_efficient_output, curve or self.part_load_fit.part_load
+        above = {best + share * (self.max_output - best) for share in _BREAKS}
+        outputs = sorted({(self.min_output + best) / 2, *above}, reverse=True)
+        least = accumulate((curve(q) - curve(best) for q in outputs), ca.fmin)
+        points = [*((q, q * more) for q, more in zip(outputs, least, strict=True)), (0.0, 0.0)]
+        return [a + (b - a) / (r - q) * (heat - q) for (q, a), (r, b) in pairwise(points)]
 
     @model_validator(mode="after")
     def _is_possible(self) -> Self:

@@ -4,12 +4,12 @@
     C2 dT2/dt = heat pump + backup - heating - draw - loss        lower layer
     CB dTB/dt = heating - load                                    building
 
-The lumped model is affine in the states and the commands. What saturates in the others is a
-constraint in it.
+With `[parameters.rooms]` the building has two states, its air and its mass. The lumped model is
+affine in the states and the commands. What saturates in the others is a constraint in it.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import casadi as ca
 
@@ -18,9 +18,11 @@ from plants.builder import ModelBuilder
 from plants.expressions import Expr, clip, ramp, ratio
 from plants.model import ConvexPower, Model, Resolution
 from plants.signals import Signal
-from plants.smart_grid_heat_pump.parameters import Parameters
+from plants.smart_grid_heat_pump.corrections import Corrections
+from plants.smart_grid_heat_pump.parameters import Parameters, Rooms
 from plants.smart_grid_heat_pump.signals import (
     ROOMS,
+    SUN_SCALE,
     Commands,
     Outside,
     electricity_meter,
@@ -31,6 +33,8 @@ _OVERTURN = 2000.0
 """W/K with which a lower layer that is the warmer one rises into the upper."""
 _FULL_HEATING_ABOVE = 4.0
 """K over the rooms, under which the lower layer delivers less and less."""
+_WELCOME = 0.5
+"""K by which gains may lift the rooms for good. People shut out the rest, by blinds and windows."""
 _MUCH = 5000.0
 """W, the scale of the constraints."""
 
@@ -53,24 +57,29 @@ class Flows:
 
 
 def build(p: Parameters, resolution: Resolution) -> Model:
-    return Composition(p, ModelBuilder(resolution)).compose()
+    builder = ModelBuilder(resolution)
+    return (_AirAndMass(p, builder, p.rooms) if p.rooms else Composition(p, builder)).compose()
 
 
 class Composition:
     room_share = 1.0
     """Of the building's heat capacity that is at the rooms' temperature."""
+    room_noise, thermometer = 2e-4, ROOMS
 
     def __init__(self, p: Parameters, builder: ModelBuilder) -> None:
         self.p, self.builder = p, builder
         self.u, self.d = Commands(builder, p), Outside(builder, p)
         d = self.d
+        self.corrections = Corrections(builder, p.heat_pump, p.map_errors)
         self.upper = builder.node("upper", p.upper.heat_capacity, "upper", noise=0.01)
         self.lower = builder.node("lower", p.lower.heat_capacity, "lower", noise=0.01)
         in_rooms = self.room_share * p.building.heat_capacity
-        self.rooms = builder.node("building", in_rooms, "building", noise=2e-4)
+        self.rooms = builder.node("building", in_rooms, "building", self.room_noise)
         self.capacity = p.heat_pump.capacity(d.temp_air)
         self.floors = p.band.floors(d.temp_air)
         self.load = d.load_scale * p.building.load(d.temp_air) + d.extra_load
+        self.usual_load = self.load
+        """At the rooms' usual temperature, so it depends on no state."""
         self.drawn = d.draw * p.hot_water.heat_per_volume
         layers = self.floors if builder.lumped else (self.upper, self.lower)
         self.upper_draw = self.drawn * p.hot_water.upper_share(*layers)
@@ -104,7 +113,9 @@ class Composition:
         return upper * to_upper + lower * (total - to_upper)
 
     def _inverse_cop(self, water: Expr, heat: Expr) -> Expr:
-        return self.p.heat_pump.inverse_cop(water, self.d.temp_air, heat, self.builder.lumped)
+        air = self.d.temp_air
+        fitted = self.p.heat_pump.inverse_cop(water, air, heat, self.builder.lumped)
+        return self.corrections.applied(fitted, water, air, heat)
 
     def _planned(self) -> Flows:
         u, d = self.u, self.d
@@ -146,17 +157,23 @@ class Composition:
         served = list(zip(self.floors, (flows.to_upper, flows.to_lower), strict=True))
         backups = flows.upper_backup, flows.lower_backup
         simple = [machine.simple_inverse_cop(floor, air) * heat for floor, heat in served]
-        best = machine.most_efficient_output
-        at_best = sum(machine.inverse_cop(floor, air, best) * heat for floor, heat in served)
+        best, fit, real = machine.most_efficient_output, machine.part_load_fit, self.corrections
+        at_best = sum(
+            real.applied(machine.inverse_cop(floor, air, best), floor, air, best) * heat
+            for floor, heat in served
+        )
+        lines = machine.part_load_lines(
+            self.u.heat_pump, lambda heat: real.level * fit.part_load(heat) + real.by_load(heat)
+        )
         # Whatever leaves a layer has to be made up at that layer's temperature.
-        lower_use = self.drawn - self.upper_draw + ca.fmax(self.load, 0)
+        lower_use = self.drawn - self.upper_draw + ca.fmax(self.usual_load, 0)
         warmer = self.upper_draw * (self.upper - self.floors[0])
         warmer += lower_use * (self.lower - self.floors[1])
-        common = at_best + sum(backups) + machine.part_load_fit.b1 * warmer
+        common = at_best + sum(backups) + ca.fmax(real.level * fit.b1 + real.by_water, 0) * warmer
         return ConvexPower(
             "electricity",
             machines=(*simple, *backups),
-            pieces=tuple(common + line for line in machine.part_load_lines(self.u.heat_pump)),
+            pieces=tuple(common + line for line in lines),
             own_supply=("solar_power", self.own_power),
             most=self.d.power_limit,
         )
@@ -188,7 +205,7 @@ class Composition:
         builder, upper, lower = self.builder, self.upper, self.lower
         builder.output(tank_thermometer("upper", "Upper layer, hot water"), upper)
         builder.output(tank_thermometer("lower", "Lower layer, heating"), lower)
-        builder.output(ROOMS, self.rooms)
+        builder.output(self.thermometer, self.rooms)
         share = self.p.hot_water.upper_share(*self.floors)
         in_hand = share * self.d.reserve * self.p.hot_water.heat_per_volume
         builder.output(
@@ -211,6 +228,28 @@ class Composition:
         builder.purchase("solar_power", own, "Own solar power used")
         builder.power("export", "Solar power fed into the grid", self.spare_power - own)
         builder.output(electricity_meter(self.p), power)
+
+
+class _AirAndMass(Composition):
+    """Heating, gains, losses and the thermometer are in the air, which passes heat to the mass."""
+
+    room_noise, thermometer = 0.01, replace(ROOMS, model_error=0.04)
+
+    def __init__(self, p: Parameters, builder: ModelBuilder, rooms: Rooms) -> None:
+        building, in_air = p.building, rooms.floor_area * rooms.air_capacity
+        self.room_share = in_air / building.heat_capacity
+        super().__init__(p, builder)
+        mass = builder.node("building_mass", building.heat_capacity - in_air, "building", 1e-3)
+        soaking = rooms.floor_area * rooms.coupling * (self.rooms - mass)
+        builder.heat(mass, soaking)
+        builder.heat(self.rooms, -soaking)
+
+        d, aperture = self.d, builder.unknown(SUN_SCALE) * rooms.floor_area * rooms.aperture
+        loss_rate = d.load_scale * building.loss_rate
+        net = loss_rate * (building.heating_below - d.temp_air)
+        net -= aperture * ca.fmax(d.irradiance, 0)
+        self.usual_load = ca.fmax(net, -loss_rate * _WELCOME) + d.extra_load
+        self.load = self.usual_load + loss_rate * (self.rooms - rooms.usual)
 
 
 def _smooth_least(a: Expr, b: Expr) -> Expr:

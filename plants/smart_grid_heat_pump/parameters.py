@@ -34,6 +34,39 @@ class Building(Settings):
         return self.loss_rate * ca.fmax(self.heating_below - air, 0)
 
 
+class Rooms(Settings):
+    """Defaults are those of a network's zone."""
+
+    floor_area: PositiveFloat = 480.0
+    """m² that are heated"""
+    air_capacity: Annotated[PositiveFloat, Uncertain()] = 12e3
+    """J/K of air and furniture for each m²; the rest of `building.heat_capacity` is mass"""
+    coupling: Annotated[PositiveFloat, Uncertain()] = 9.2
+    """W/K between air and mass for each m²"""
+    aperture: Annotated[NonNegativeFloat, Uncertain()] = 0.02
+    """W that each m² gains for each W/m² of sun on the roof"""
+    usual: float = Field(default=20.0, ge=5, le=26)
+    """°C of the rooms at which the load without sun is that of `[parameters.building]`"""
+
+
+_Spread = Annotated[float, Field(ge=0, le=0.2)]
+
+
+class MapErrors(Settings):
+    """Standard deviations, as shares of its power. The filter learns each that is not zero."""
+
+    level: _Spread = 0.1
+    """at any operating point"""
+    by_water: _Spread = 0.1
+    """for 10 K of warmer water"""
+    by_air: _Spread = 0.05
+    """for 10 K of warmer air"""
+    by_load: _Spread = 0.1
+    """from no load to full"""
+    in_frost: _Spread = 0.1
+    """in air under 2 °C, fading out by 7 °C"""
+
+
 class HotWater(Settings):
     cold: float = 15.0
     """°C of the mains"""
@@ -159,6 +192,20 @@ class Parameters(Settings):
     """The solar collector and the photovoltaics."""
     grid: Grid = Grid()
     """What the grid allows."""
+    rooms: Rooms | None = None
+    """The rooms' air apart from the mass. Without this table, the building is one store."""
+    map_errors: MapErrors | None = None
+    """How far the heat pump may be from its fits. Without it, plans take them as they are."""
+
+    @model_validator(mode="after")
+    def _leaves_a_mass(self) -> Self:
+        rooms = self.rooms
+        if rooms and rooms.floor_area * rooms.air_capacity > self.building.heat_capacity / 2:
+            raise ValueError(
+                "rooms.floor_area times rooms.air_capacity is over half of building.heat_capacity, "
+                "which includes the mass. Check those three"
+            )
+        return self
 
     @model_validator(mode="after")
     def _heats_the_water(self) -> Self:

@@ -136,7 +136,7 @@ def _decide(
         return _Need(max(low, 0), max(high, 0), temp < floor - _NOTICED)
 
     air, rooms = reading("temp_air", _ASSUMED_AIR), reading("building", settings.room)
-    recovery = p.building.heat_capacity * (settings.room - rooms) / settings.recovery_s
+    recovery = _felt_capacity(p, settings.period_s) * (settings.room - rooms) / settings.recovery_s
     heating = min(max(p.building.load(air) + recovery, 0), p.building.max_heating)
     drawn = float(usual_draw(p, np.array(clock))) * p.hot_water.heat_per_volume
     offer, floors = p.roof.heat(reading("irradiance", 0)), p.band.floors(air)
@@ -150,6 +150,14 @@ def _decide(
     cold = upper.too_cold or lower.too_cold or rooms < settings.room - _NOTICED
     machines = _machines(settings, p, air, (upper.less(solar), lower), cold)
     return {**dict.fromkeys(_COMMANDS, 0.0), "heating": heating, "solar_heat": solar, **machines}
+
+
+def _felt_capacity(p: Parameters, period_s: float) -> float:
+    """J of heating, spread over a period, that leave the rooms a kelvin warmer at its end."""
+    if p.rooms is None:
+        return p.building.heat_capacity
+    coupling = p.rooms.floor_area * p.rooms.coupling
+    return coupling * period_s / -math.expm1(-period_s * p.rooms.coupling / p.rooms.air_capacity)
 
 
 def _machines(

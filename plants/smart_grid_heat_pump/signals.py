@@ -1,5 +1,7 @@
 """What the plant is told, what acts on it, and its instruments."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from plants import units
@@ -64,7 +66,7 @@ class Outside:
                 "Load that the weather does not explain",
                 _KW,
                 nominal=0,
-                spread=300,
+                spread=1.5 * p.rooms.floor_area if p.rooms else 300,  # people come and go
                 memory_s=6 * 3600,
             )
         )
@@ -91,7 +93,8 @@ def tank_thermometer(name: str, description: str) -> Sensor:
 def electricity_meter(p: Parameters) -> Sensor:
     """At a COP of 1, the machines would take as much as they give."""
     most = p.heat_pump.max_output + p.upper.backup + p.lower.backup
-    return Sensor("electric_power", "Electric power", _KW, relative_noise=0.01, valid=up_to(most))
+    meter = Sensor("electric_power", "Electric power", _KW, relative_noise=0.01, valid=up_to(most))
+    return replace(meter, model_error=0.005 * most) if p.map_errors else meter
 
 
 ROOMS = Sensor(
@@ -102,6 +105,16 @@ ROOMS = Sensor(
     model_error=0.005,
     valid=(-20, 50),
     max_rate=0.5,
+)
+
+
+SUN_SCALE = Unknown(
+    "sun_scale",
+    "Sun's gain in the rooms, of expected",
+    units.PERCENT,
+    spread=0.5,
+    low=0,
+    wears=False,
 )
 
 

@@ -50,8 +50,16 @@ def air(hours: Array) -> Array:
     return _daily_mean(hours) + 4 * np.cos(2 * np.pi * (hours - 15) / 24)
 
 
+def as_published(file: PlantFile) -> PlantFile:
+    """With the thesis's building of one store and its exact COP, under a true thermometer."""
+    rooms = {
+        n: k.model_copy(update={"margin": 0.03}) for n, k in file.limits.items() if "room" in n
+    }
+    return with_entries(file, parameters={"rooms": None, "map_errors": None}, limits=rooms)
+
+
 def plant_file() -> PlantFile:
-    file = load_plant_or_file("smart-grid-heat-pump")
+    file = as_published(load_plant_or_file("smart-grid-heat-pump"))
     return with_entries(file, site={"timezone": "UTC"}, parameters={"roof": ROOF})
 
 
