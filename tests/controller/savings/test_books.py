@@ -20,6 +20,7 @@ from controller.studies.scenario import Scenario
 from plant_io.feeds.weather import bundled_weather
 from plants.settings import Uncertain
 from tests.cases.live_savings import Accounted
+from tests.cases.smart_grid_heat_pump import as_published
 
 FILE = load_plant_or_file("solar-cooling")
 ROME = ZoneInfo("Europe/Rome")
@@ -186,7 +187,7 @@ def test_no_saving_is_told_while_an_unknown_swings_more_than_the_model_allows(da
 
 @pytest.mark.parametrize("realism", ["model", "field"])
 def test_rooms_that_the_model_lacks_show_as_a_swing_and_wrong_parameters_do_not(realism):
-    file, weather = load_plant_or_file("smart-grid-heat-pump"), bundled_weather()
+    file, weather = as_published(load_plant_or_file("smart-grid-heat-pump")), bundled_weather()
     loop = Accounted(
         Scenario(file, weather, weather.start_of("12-05"), 0.4, 0.15, 3, realism=realism)
     )
