@@ -52,6 +52,10 @@ class Parameter:
         """The derivative of `moved`, where it gives this value."""
         return value if self._relative else self.size or 1.0
 
+    def rounded(self, value: float) -> float:
+        """To five digits, and within the bounds."""
+        return min(max(float(f"{value:.5g}"), self.low), self.high)
+
     def nudge(self, value: float, by: float = 0.0) -> float:
         """A step from `value` for a finite difference, that stays within the bounds.
 
@@ -90,6 +94,7 @@ class Point:
         parameters: Sequence[Parameter],
         moves: Array,
         reach: Array | None = None,
+        prior: float = _PRIOR,
     ) -> None:
         values = values_at(parameters, moves)
         reaches = zip(parameters, np.zeros_like(moves) if reach is None else reach, strict=True)
@@ -110,7 +115,7 @@ class Point:
         weighted = slopes * (self.weights / self.scale**2)[:, None]
         self._weighted, self._slopes = weighted, slopes
         self._scores = weighted * self._residuals[:, None]
-        self._prior = np.eye(len(parameters)) / _PRIOR**2
+        self._prior = np.eye(len(parameters)) / prior**2
         self.information = weighted.T @ slopes + self._prior
 
     def cost(self, scale: float) -> float:
@@ -144,6 +149,16 @@ class Point:
             moves.append(np.linalg.solve(information, self._scores[~kept].sum(axis=0)))
         variances: Array = (spans - 1) * np.var(moves, axis=0)
         return variances
+
+    def distrust(self, spans: int, prior: float) -> None:
+        """Tighten the prior of each parameter whose estimate hangs on which spans are fitted.
+
+        It then shrinks as if its variance were the jackknife's, and its prior that one.
+        """
+        white = np.linalg.inv(self.information).diagonal()
+        wanted = self.jackknife(spans) / white / prior**2
+        more = np.diag(np.maximum(wanted - self._prior.diagonal(), 0))
+        self._prior, self.information = self._prior + more, self.information + more
 
     def inflation(self, spans: int) -> Array:
         """By how much correlated residuals raise the variance of each parameter on its own."""

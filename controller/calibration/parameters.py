@@ -32,6 +32,10 @@ def chosen(settings: Settings, names: Sequence[str] = ()) -> list[Parameter]:
     return list(picked.values())
 
 
+def uncertain(settings: Settings) -> list[Parameter]:
+    return [parameter for parameter, unsure in _numbers(settings, "") if unsure]
+
+
 def _why_not(name: str, paths: Sequence[str]) -> str:
     if not name:
         return "the plant marks no parameter as uncertain. Name those to fit."
@@ -72,6 +76,5 @@ def with_fit(text: str, fit: Fit) -> str:
                 inline = isinstance(table, InlineTable)
                 table[name] = tomlkit.inline_table() if inline else tomlkit.table()
             table = table[name]
-        rounded, parameter = float(f"{estimate.best:.5g}"), estimate.parameter
-        table[key] = min(max(rounded, parameter.low), parameter.high)
+        table[key] = estimate.parameter.rounded(estimate.best)
     return tomlkit.dumps(document)

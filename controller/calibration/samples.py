@@ -15,6 +15,8 @@ from plants.signals import Sensor
 _BRIDGED_ROWS = 3
 """So many missing rows of an input are interpolated. More make a gap."""
 _SHORTEST_STRETCH = 20
+_JUMP = 0.2
+"""Of a command's range."""
 _SPIKE = 4.0
 """Standard deviations."""
 _WINDOWS = (5, 9, 17, 33)
@@ -61,14 +63,23 @@ class Samples:
     def first(self, count: int) -> "Samples":
         return replace(self, **{f.name: getattr(self, f.name)[:count] for f in fields(self)})
 
+    def since(self, first: int) -> "Samples":
+        rest = replace(self, **{f.name: getattr(self, f.name)[first:] for f in fields(self)})
+        return replace(rest, durations=np.append(0.0, rest.durations[1:]))
+
 
 def sampled(
-    record: Record, model: Model, sensors: Sequence[str], sample_s: float, sharp: bool = False
+    record: Record,
+    model: Model,
+    sensors: Sequence[str],
+    sample_s: float,
+    sharp: bool = False,
+    jumps: bool = False,
 ) -> Samples:
     """A command's row tells what was applied since the row before, as a poll does.
 
     If `sharp`, a row in which something switches is a sample of its own. A mean over the switch
-    would pass for a quicker lag.
+    would pass for a quicker lag. With `jumps`, a command that moves far counts as switching.
     """
     times, step_s, count = record.times, record.step_s, len(model.commands)
     names, drivers = _drivers(record, model)
@@ -76,6 +87,7 @@ def sampled(
     readings = np.column_stack([record.series[name] for name in sensors])
     switches = [name for name, signal in model.signals.items() if signal.choices and sharp]
     switched = np.isin(names, switches)
+    far = [_JUMP * (c.high - c.low) + 1e-12 if jumps else np.inf for c in model.commands]
     parts = []
     for rows in _stretches(times, np.flatnonzero(np.isfinite(drivers).all(axis=1)), step_s):
         at, values = times[rows], drivers[rows]
@@ -83,8 +95,11 @@ def sampled(
         ends = np.unique(slots, return_index=True)[1]
         if len(ends) < _SHORTEST_STRETCH:
             continue
-        before = np.flatnonzero(np.diff(values[:, switched].round(), axis=0).any(axis=1))
-        ends = np.unique(np.concatenate([ends, before, before + 1]))
+        jumped = (np.abs(np.diff(values[:, :count], axis=0)) > far).any(axis=1)
+        before = np.flatnonzero(np.diff(values[:, switched].round(), axis=0).any(axis=1) | jumped)
+        # A poll shows where a command changed, so among long samples one cut will do.
+        after = before + (record.averaged or not jumps)
+        ends = np.unique(np.concatenate([ends, before, after]))
         over = np.where(stepwise, values[1:], (values[1:] + values[:-1]) / 2)
         sums = np.add.reduceat((over * np.diff(at)[:, None])[: ends[-1]], ends[:-1])
         durations = np.diff(at[ends], prepend=at[0])

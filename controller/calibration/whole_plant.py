@@ -37,6 +37,7 @@ from controller.calibration.samples import (
     with_smooth_inputs,
     without_spikes,
 )
+from controller.estimation.parameter_set import SLOW_S
 from controller.plantfile.tuning import Tuning
 from plant_io.errors import InputError
 from plant_io.feeds.local_time import clock_at
@@ -44,15 +45,13 @@ from plants.discrete import Buffered, fastest_rate
 from plants.model import Array, Model, Resolution
 from plants.plant import Plant
 from plants.signals import Input, Sensor, Signal
-from plants.units import KILOWATT
+from plants.units import KILOWATT, PERCENT
 
-SLOW_S = 7 * 86400.0
-"""An unknown that remembers this long stands for an error in the parameters, and is held."""
 _HOURS = 24
 _SAMPLE_S = 60.0
 _PROCESS_NOISE = 0.3
 """Of what the controller's filter allows for, which includes errors in the parameters."""
-_HORIZON_S = 6 * 3600.0
+HORIZON_S = 6 * 3600.0
 _CORRELATED_S = 2 * 3600.0
 """Errors of the model last at least this long, so a short log holds few independent ones."""
 _SHORT_S = 12 * 3600.0
@@ -71,7 +70,9 @@ class Habits:
 
     def __init__(self, model: Model, timezone: str) -> None:
         self._timezone = timezone
-        self._unknowns = [u for u in model.unknowns if u.memory_s < SLOW_S and not u.intermittent]
+        quick = (u for u in model.unknowns if u.memory_s < SLOW_S and not u.intermittent)
+        # A factor, such as the sky's on a roof, is no habit: its level belongs to a parameter.
+        self._unknowns = [unknown for unknown in quick if unknown.unit != PERCENT]
         self.columns = [len(model.inputs) + i for i in range(len(self._unknowns))]
         """Of those inputs, in the `d` of a model that `added_to` gives."""
         self.parameters = [
@@ -124,7 +125,7 @@ def calibrate(
     progress: Callable[[], None] = lambda: None,
 ) -> Calibration:
     """The last share `held_out` of the samples is only scored. `progress` hears of each pass."""
-    problem = _Problem(plant, tuning, record, parameters, progress)
+    problem = Problem(plant, tuning, record, parameters, progress)
     samples = problem.samples
     fitted = samples.first(min(round(len(samples) * (1 - held_out)), len(samples) - 1))
     solution = problem.solved(fitted)
@@ -143,7 +144,7 @@ def calibrate(
         for i, sensor in enumerate(sensors)
     )
     scoring = (
-        f"The model runs on the logged inputs for {_HORIZON_S / 3600:g} hours at a time, from the "
+        f"The model runs on the logged inputs for {HORIZON_S / 3600:g} hours at a time, from the "
         "filter's state and with its estimate of unmeasured draws and loads."
     )
     split, used = float(samples.times[len(fitted)]), _use_made(record, problem, run)
@@ -184,7 +185,7 @@ def _far_off(fit: Fit) -> tuple[str, ...]:
     return (warning,) if names else ()
 
 
-def _use_made(record: Record, problem: "_Problem", run: Pass) -> str:
+def _use_made(record: Record, problem: "Problem", run: Pass) -> str:
     samples = problem.samples
     days, used = np.ptp(record.times) / 86400, samples.durations.sum() / 86400
     return (
@@ -205,20 +206,29 @@ def comparable(model: Model) -> list[Sensor]:
     ]
 
 
-class _Problem:
+def important(plant: Plant) -> set[str]:
+    """The sensors that comfort is judged by, and the meters."""
+    comfort = {limit.signal for limit in plant.limits if limit.kind == "comfort"}
+    return {s.name for s in comparable(plant.model()) if s.name in comfort or s.unit == KILOWATT}
+
+
+class Problem:
+    """A record made ready for fitting. Samples last `long_s`, if given, or until a switch."""
+
     def __init__(
         self,
         plant: Plant,
         tuning: Tuning,
         record: Record,
         parameters: Sequence[Parameter],
-        progress: Callable[[], None],
+        progress: Callable[[], None] = lambda: None,
+        long_s: float = 0.0,
     ) -> None:
         self._plant, self._gate, self._progress = plant, tuning.gate, progress
         self._parameters = parameters
         self._stores = {store.name: store.initial for store in plant.seasons[0].stores}
         self._latched = all(name in record.series for name in plant.model().latches)
-        self._habits = Habits(plant.model(), plant.timezone)
+        self.habits = Habits(plant.model(), plant.timezone)
         self.sensors = _logged_sensors(plant.model(), record)
         names = [sensor.name for sensor in self.sensors]
         self.constant = [name for name in names if record.is_constant(name)]
@@ -235,17 +245,18 @@ class _Problem:
             int((np.isnan(cleaned.series[n]) > np.isnan(record.series[n])).sum()) for n in names
         )
         cleaned = with_smooth_inputs(cleaned, plant.model())
-        self.samples = sampled(cleaned, self._model({}), names, sample_s, sharp=quick)
+        sample_s, sharp = (long_s, True) if long_s else (sample_s, quick)
+        self.samples = sampled(cleaned, self.model({}), names, sample_s, sharp, bool(long_s))
 
     def solved(self, samples: Samples) -> Solution:
-        every = [*self._parameters, *self._habits.parameters]
+        every = [*self._parameters, *self.habits.parameters]
         spans = min(max(int(samples.durations.sum() / _CORRELATED_S), FEWEST_SPANS), MOST_SPANS)
         return solve(partial(self._linearised, samples), every, spans, jackknife=True)
 
     def forecast(self, values: Values) -> tuple[Array, Pass]:
         """What the sensors would read, were the filter heard only now and then."""
-        model, s = self._model(values), self._habits.filled(self.samples, values)
-        run, count = self._predictor(model, s).run, len(model.states)
+        model, s = self.model(values), self.habits.filled(self.samples, values)
+        run, count = self.predictor(model, s).run, len(model.states)
         step = Buffered(stepper(model, substeps(model, s)))
         d_mean = with_unknowns(model, s.d_mean, run.corrected)
         states, age, since = run.corrected[:, :count].copy(), 0, 0.0
@@ -256,7 +267,7 @@ class _Problem:
                 warming[k], since = True, s.times[k]
                 continue
             x = states[k - 1]
-            if s.times[k] - since > _HORIZON_S:
+            if s.times[k] - since > HORIZON_S:
                 x, since = run.corrected[k - 1, :count], s.times[k - 1]
             states[k] = step(x, s.u_mean[k], d_mean[k], duration_s)[0][:, 0]
         read = each_row(reader(model), states, s.u, with_unknowns(model, s.d, run.corrected))
@@ -264,17 +275,17 @@ class _Problem:
 
     def _linearised(self, samples: Samples, values: Values, steps: Values) -> tuple[Array, Array]:
         steps = {p.name: steps[p.name] for p in self._parameters}
-        others = [self._model({**values, n: values[n] + step}) for n, step in steps.items()]
-        predictor = self._predictor(self._model(values), self._habits.filled(samples, values))
+        others = [self.model({**values, n: values[n] + step}) for n, step in steps.items()]
+        predictor = self.predictor(self.model(values), self.habits.filled(samples, values))
         effects = [predictor.effects_of_models(others, list(steps.values()))]
-        if self._habits.columns:
-            pushes, shifts = predictor.effects_of_inputs(self._habits.columns)
-            spread = self._habits.by_parameter
+        if self.habits.columns:
+            pushes, shifts = predictor.effects_of_inputs(self.habits.columns)
+            spread = self.habits.by_parameter
             effects.append((spread(samples, pushes), spread(samples, shifts)))
         joined = (np.concatenate(part, axis=-1) for part in zip(*effects, strict=True))
         return predictor.run.errors, predictor.slopes(*joined)
 
-    def _predictor(self, model: Model, samples: Samples) -> Predictor:
+    def predictor(self, model: Model, samples: Samples) -> Predictor:
         self._progress()
         try:
             with np.errstate(all="ignore"):
@@ -285,8 +296,8 @@ class _Problem:
                 "and that the plant file is this plant's."
             ) from None
 
-    def _model(self, values: Values) -> Model:
-        """With slow unknowns held, and only the logged sensors in the filter's use."""
+    def model(self, values: Values, held: bool = True) -> Model:
+        """With slow unknowns `held`, and only the logged sensors in the filter's use."""
         own = {p.name: values.get(p.name, p.value) for p in self._parameters}
         model = self._plant.family.build(
             with_values(self._plant.parameters, own), Resolution.COARSE
@@ -298,13 +309,14 @@ class _Problem:
             return logged.get(signal.name, unused)
 
         unknowns = tuple(
-            replace(u, spread=u.spread * 1e-5) if u.memory_s >= SLOW_S else u
+            replace(u, spread=u.spread * 1e-5) if held and u.memory_s >= SLOW_S else u
             for u in model.unknowns
         )
-        states = tuple(replace(s, noise=s.noise * _PROCESS_NOISE) for s in model.states)
+        trust = _PROCESS_NOISE if held else 1.0
+        states = tuple(replace(s, noise=s.noise * trust) for s in model.states)
         outputs = tuple(map(output, model.outputs))
         model = replace(model, states=states, outputs=outputs, unknowns=unknowns)
-        return self._habits.added_to(model if self._latched else model.averaged())
+        return self.habits.added_to(model if self._latched else model.averaged())
 
 
 def _logged_sensors(model: Model, record: Record) -> list[Sensor]:

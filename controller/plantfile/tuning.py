@@ -100,6 +100,8 @@ class Tuning(Settings):
     """share of hours in which the hot water reserve covers what is drawn beyond the forecast"""
     plan_deadline_s: float = Field(default=60.0, gt=0)
     """after which a planner that has not answered is restarted; the scheduler stops at half"""
+    recalibration_days: float = Field(default=14.0, ge=0, le=366)
+    """between fits of the model to the history, after those of the first two weeks; 0 for none"""
 
     @model_validator(mode="before")
     @classmethod

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from controller.alarms.alarm import AlarmEvent
 from controller.alarms.manager import AlarmManager
 from controller.alarms.monitor import Monitor
+from controller.calibration.ledger import FIRST_S
 from controller.cycle import ControllerState, Decision, run_cycle
 from controller.forecasting.demand import Register
 from controller.planning.plan import PlanningError, PlanRequest
@@ -13,11 +14,14 @@ from controller.safety.orders import Mode
 from controller.safety.validation import Validator
 from controller.studies.controls import RIVAL, control_named
 from controller.studies.faults import FaultySensors
+from controller.studies.recalibrating import Recalibrating
 from controller.studies.scenario import Scenario
 from controller.studies.score import RaisedAlarm, Result, Scorer
 from plant_io.clock import Instant
 
 _PLANNED_AHEAD_S = 7200.0
+_TOO_LATE_S = 86400.0
+"""Before a run's end, for a new model to matter."""
 
 
 class ClosedLoop:
@@ -51,6 +55,14 @@ class ClosedLoop:
         every = {signal.name for signal in (*model.sensors, *model.commands)}
         self.untagged = set() if how.knows_truth else every - scenario.wired
         """Signals that this control cannot read."""
+        self.recalibrating: Recalibrating | None = None
+        """Not where the model is the plant already, or in a run that ends before a first fit."""
+        exact = how.knows_truth or (scenario.realism == "model" and not scenario.mismatch)
+        long = scenario.end - scenario.first > FIRST_S + _TOO_LATE_S
+        if how.optimises and file.tuning.recalibration_days and long and not exact:
+            self.recalibrating = Recalibrating(
+                self.state, file.tuning, scenario.wired, scenario.poll_s
+            )
         self._request: PlanRequest | None = None
         self._raised: dict[tuple[str, str], RaisedAlarm] = {}
         self._monitor: Monitor | None = None
@@ -83,6 +95,10 @@ class ClosedLoop:
             self._answer(self._request)
         if self._monitor:
             self._monitor.review(snapshot, decision, {})
+        if self.recalibrating and truth.time < self.scenario.end - _TOO_LATE_S:
+            good = {n: value for n, value in snapshot.values.items() if n not in decision.refused}
+            if self.recalibrating.after_cycle(truth.time, good):
+                self.planner = make_planner(self.state.modelled, self.scenario.file.tuning, False)
         applied = run_cycle(snapshot, self._now(), plc) if plc else decision
         truth.advance(applied.commands, self.scenario.poll_s)
         return decision
