@@ -98,6 +98,8 @@ class Register:
     months: Mapping[int, Peak]
     """By `month_of`, in the order in which they were last written."""
     running: Interval | None = None
+    entered: int | None = None
+    """The last month for which somebody entered the utility's reading."""
 
     def with_peak(self, month: int, peak: Peak) -> "Register":
         others = [item for item in self.months.items() if item[0] != month]
@@ -116,6 +118,8 @@ class DemandMeter:
         self.registers = [Register({}) for _ in self.charges]
         """One for each charge. With `read_until`, they are what a checkpoint keeps."""
         self.read_until = -math.inf
+        self.read_since = math.inf
+        """The first reading of all. What was drawn before it is not known."""
         self.month = 0
         """As of the last poll, by `month_of`."""
         self._month_span = math.inf, -math.inf
@@ -130,6 +134,18 @@ class DemandMeter:
     def last_month(self) -> tuple[float, ...]:
         """NaN if nothing of it was seen. If only a part was, that part's peak."""
         return self._peaks_of(self.month - 1, math.nan)
+
+    @property
+    def exposures(self) -> tuple[float, ...]:
+        """For each charge, the chance that this month's true peak falls in the time that is read.
+
+        It is under 1 in the month of the first reading, until somebody enters the peak so far.
+        """
+        first, last = self._month_span
+        read = (
+            1 - (self.read_since - first) / (last - first) if first < self.read_since < last else 1
+        )
+        return tuple(1.0 if each.entered == self.month else read for each in self.registers)
 
     def observe(self, utc: float, watts: float, estimated: bool = False) -> None:
         """The site's net power. It stands for the time since the reading before.
@@ -146,7 +162,7 @@ class DemandMeter:
         since = self.read_until if 0 < gap_s <= self._longest_gap_s else utc
         for index in range(len(self.charges)):
             self._count(index, since, utc, max(watts, 0.0), estimated)
-        self.read_until = utc
+        self.read_until, self.read_since = utc, min(self.read_since, utc)
 
     def wait(self, utc: float) -> None:
         """At a poll with no reading, so that intervals and months still end."""
@@ -175,7 +191,13 @@ class DemandMeter:
         """Replace this month's peak under one charge by what the utility's meter shows."""
         self._turn_month(utc)
         peak = Peak(watts, utc, "entered")
-        self.registers[index] = self.registers[index].with_peak(self.month, peak)
+        register = self.registers[index].with_peak(self.month, peak)
+        self.registers[index] = replace(register, entered=self.month)
+
+    def restart(self) -> None:
+        """As a meter that has read nothing."""
+        self.registers = [Register({}) for _ in self.charges]
+        self.read_until, self.read_since = -math.inf, math.inf
 
     def copy(self) -> "DemandMeter":
         """One that shares nothing that either will change."""
@@ -207,7 +229,7 @@ class DemandMeter:
             running, since = running.plus(watts, until - since, estimated), until
             if utc < running.end:
                 break
-        self.registers[index] = Register(self.registers[index].months, running)
+        self.registers[index] = replace(self.registers[index], running=running)
 
     def _close(self, index: int, ended: Interval) -> None:
         if not (ended.covered and ended.seen_s):

@@ -53,6 +53,8 @@ class PlanRequest:
     """W that a network's meter carries besides its equipment."""
     peaks: tuple[float, ...] = ()
     """W: the month's peak so far under each of the outlook's demand charges."""
+    exposures: tuple[float, ...] = ()
+    """For each of them, the chance that a rise of that peak is one of the bill's too."""
     parameters: Mapping[str, float] = field(default_factory=dict)
     """Those in force in place of the plant file's. The host sees that its planner has them."""
 

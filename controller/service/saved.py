@@ -242,11 +242,13 @@ class SavedRegister(_Part):
     peaks: dict[int, Peak]
     """By month, counted from January of the year 0."""
     running: Interval | None
+    entered: int | None = None
 
 
 class SavedDemand(_Part):
     read_until: float | None
     registers: list[SavedRegister]
+    read_since: float | None = None
 
 
 class _Stamp(BaseModel):
@@ -315,11 +317,14 @@ def demand_state(meter: DemandMeter | None, now: Instant) -> dict[str, str]:
             words=charge.in_words,
             peaks=dict(register.months),
             running=register.running,
+            entered=register.entered,
         )
         for charge, register in zip(meter.charges, meter.registers, strict=True)
     ]
     read_until = meter.read_until if math.isfinite(meter.read_until) else None
-    return {"demand": dumped(SavedDemand(read_until=read_until, registers=registers), now)}
+    read_since = meter.read_since if math.isfinite(meter.read_since) else None
+    saved = SavedDemand(read_until=read_until, registers=registers, read_since=read_since)
+    return {"demand": dumped(saved, now)}
 
 
 def restore_demand(saved: SavedDemand, meter: DemandMeter, utc: float) -> list[str]:
@@ -329,8 +334,9 @@ def restore_demand(saved: SavedDemand, meter: DemandMeter, utc: float) -> list[s
         # Of two charges with equal hours, each gets its own back.
         if same := [kept for kept in saved.registers if kept.hours == own]:
             kept = same[min(hours[:index].count(own), len(same) - 1)]
-            meter.registers[index] = Register(kept.peaks, kept.running)
+            meter.registers[index] = Register(kept.peaks, kept.running, kept.entered)
     meter.read_until = -math.inf if saved.read_until is None else saved.read_until
+    meter.read_since = math.inf if saved.read_until is None else saved.read_since or 0.0
     meter.wait(utc)
     return [kept.words for kept in saved.registers if kept.peaks and kept.hours not in hours]
 

@@ -7,7 +7,6 @@ from controller.alarms.manager import AlarmManager
 from controller.alarms.monitor import Monitor
 from controller.calibration.ledger import FIRST_S
 from controller.cycle import ControllerState, Decision, run_cycle
-from controller.forecasting.demand import Register
 from controller.planning.plan import PlanningError, PlanRequest
 from controller.planning.planners import make_planner
 from controller.safety.orders import Mode
@@ -115,8 +114,8 @@ class ClosedLoop:
         self._plc = None
         self.state.orders.request_mode(Mode.AUTO)
         truth.reset_meters()
-        if demand := self.state.demand:
-            demand.registers = [Register({}) for _ in demand.charges]
+        if self.state.demand:
+            self.state.demand.restart()
 
     def run(self, progress: Callable[[float], None] = lambda share: None) -> Result:
         """To the end of the scenario. `progress` is told the share that is done."""

@@ -66,10 +66,12 @@ class PeakCharges:
         now = middles < request.time + left_s
         for place, charge in enumerate(request.outlook.demand_charges):
             so_far = request.peaks[place] / 1e3 if place < len(request.peaks) else 0.0
-            for month, free, month_s in ((now, so_far, left_s), (~now, 0.0, _MONTH_S)):
+            exposure = request.exposures[place] if place < len(request.exposures) else 1.0
+            months = (now, so_far, left_s, exposure), (~now, 0.0, _MONTH_S, 1.0)
+            for month, free, month_s, chance in months:
                 seen_s = np.diff(times)[month].sum()
                 shares = (seen_s / max(seen_s + g * (month_s - seen_s), seen_s, 1) for g in gaining)
-                usual, beyond = (charge.price_per_kw * share for share in shares)
+                usual, beyond = (chance * charge.price_per_kw * share for share in shares)
                 rise = program.variables(1, cost=beyond)
                 if (steps := np.flatnonzero(month & charge.covers(clock))).size:
                     self._under_peak(steps, rise, free)
