@@ -1,16 +1,16 @@
 """The saving on real weather that nothing was tuned on.
 
-python -m benchmarks.savings DATA_FOLDER [--set headline|model|sites|sites-field] [--write .]
+python -m benchmarks.savings DATA_FOLDER [--set field|wrong|model|sites] [--write .]
 """
 
 import argparse
 import sys
 from collections.abc import Sequence
-from dataclasses import fields, replace
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 
 from benchmarks.savings.cache import Cache
-from benchmarks.savings.cases import PLANTS, SITES, cases
+from benchmarks.savings.cases import PLANTS, SITES, Conditions, cases
 from benchmarks.savings.page import with_block
 from benchmarks.savings.tables import (
     Figures,
@@ -24,24 +24,33 @@ from controller.studies.parallel import Run, RunLost, run_all
 from controller.studies.score import Result
 from plant_io.errors import InputError
 
-_USUAL_CONTROLS = {
-    "headline": [RIVAL, "mpc"],
-    "model": [BASELINE, RIVAL, "mpc"],
-    "sites": [RIVAL, "mpc", "clairvoyant"],
-    "sites-field": [RIVAL, "mpc"],
+
+@dataclass(frozen=True)
+class _Set:
+    conditions: Conditions
+    plants: tuple[str, ...]
+    controls: tuple[str, ...] = RIVAL, "mpc"
+
+
+_SETS = {
+    "field": _Set(Conditions("field", learning_days=14), (*SITES, *PLANTS)),
+    "wrong": _Set(Conditions("field", mismatch=0.3, learning_days=14), (*SITES, *PLANTS)),
+    "model": _Set(Conditions("model"), tuple(PLANTS), (BASELINE, RIVAL, "mpc")),
+    "sites": _Set(Conditions("model"), tuple(SITES), (RIVAL, "mpc", "clairvoyant")),
 }
-_IN_THE_FIELD = "headline", "sites-field"
 
 
 def _plants(options: argparse.Namespace) -> list[str]:
-    return list(options.plant or (SITES if options.set.startswith("sites") else PLANTS))
+    return list(options.plant or _SETS[options.set].plants)
 
 
 def measure(options: argparse.Namespace) -> Outcomes:
     planned = {
         Run(drawn, control): case
         for plant in _plants(options)
-        for case, scenario in cases(plant, options.data, options.set in _IN_THE_FIELD, options.days)
+        for case, scenario in cases(
+            plant, options.data, _SETS[options.set].conditions, options.days
+        )
         for drawn in [replace(scenario, seed=seed) for seed in range(options.seeds)]
         for control in CONTROLS
     }
@@ -59,7 +68,7 @@ def measure(options: argparse.Namespace) -> Outcomes:
         name = f"{case.plant}, {case}, seed {run.scenario.seed}, {run.control}"
         print(f"{name}: {figures[run]}", *result.fallback_reasons, file=sys.stderr)
 
-    wanted = {*(options.controls or _USUAL_CONTROLS[options.set]), *options.rerun}
+    wanted = {*(options.controls or _SETS[options.set].controls), *options.rerun}
     due = [run for run in planned if run.control in wanted and run not in figures]
     run_all(due, finished, jobs=options.jobs)
     outcomes: Outcomes = {}
@@ -72,13 +81,13 @@ def measure(options: argparse.Namespace) -> Outcomes:
 
 def blocks(name: str, outcomes: Outcomes, plants: Sequence[str]) -> dict[tuple[str, str], str]:
     """The tables of a set, by page and by the name of the marked block."""
-    if name.startswith("sites"):
+    if name == "sites":
         return {("docs/results.md", name): of_sites(outcomes)}
     table = against_tuned(outcomes)
-    if name == "headline":
-        return {("README.md", name): table, ("docs/results.md", name): table}
     found = {("docs/results.md", name): table}
-    for plant in plants:
+    if name == "field":
+        found["README.md", name] = table
+    for plant in plants if name == "model" else ():
         own = {case: runs for case, runs in outcomes.items() if case.plant == plant}
         found["docs/validation.md", plant] = against_conventional(own)
     return found
@@ -96,10 +105,10 @@ def _options(arguments: Sequence[str] | None) -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.savings", description=__doc__)
     add = parser.add_argument
     add("data", type=Path, help="a folder with weather/, prices/ and loads/")
-    add("--set", choices=_USUAL_CONTROLS, default="headline", help="default: headline")
+    add("--set", choices=_SETS, default="field", help="default: field")
     add("--plant", action="append", choices=[*PLANTS, *SITES], help="repeatable; default: all")
     add("--write", type=Path, metavar="ROOT", help="replace the marked blocks in this source tree")
-    add("--days", type=float, help="of each case, at most; default: 90 for headline, else 28")
+    add("--days", type=float, help="of each case, at most; default: 28")
     add("--seeds", type=count, default=3, help="how many, from 0")
     add("--controls", type=controls, help="to run unless cached, in place of the set's: a,b")
     add("--rerun", type=controls, default=[], help="controls to run even if cached: a,b")

@@ -41,6 +41,7 @@ class Cache:
         tables |= {"tuning", "forecast", "tuned", "fallback"} if control.optimises else set()
         settings = scenario.file.model_dump_json(include=tables)
         given = f"{_CACHE_FORMAT} {scenario.mismatch} {scenario.realism} {settings}"
+        given += f" {scenario.learning_days:g}" if scenario.learning_days else ""
         digest = hashlib.sha256(given.encode()).hexdigest()[:8]
         name = f"{case.site}-{case.start}-{case.days:g}d-seed{scenario.seed}-{digest}.json"
         return folder / case.plant / run.control / name

@@ -1,9 +1,10 @@
 """What each plant is run on for the results."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
+from typing import Literal
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -19,8 +20,14 @@ from tests.cases.spin_up import spun_up
 Cases = Iterator[tuple[Case, Scenario]]
 Spans = Iterator[tuple[str, Scenario]]
 """Each with the name of its site."""
-_WEEK = 7
-_MISMATCH = 0.15
+_WEEK, _DAYS = 7, 28
+
+
+@dataclass(frozen=True)
+class Conditions:
+    realism: Literal["model", "field"]
+    mismatch: float = 0.15
+    learning_days: float = 0.0
 
 
 def dullest_week(file: PlantFile, weather: Weather) -> str:
@@ -45,40 +52,39 @@ def _span(plant: str, weather: Weather, start: str, days: float) -> Scenario:
     return Scenario(file, weather, weather.start_of(start), days)
 
 
-def _solar_cooling(data: Path, days: float, headline: bool) -> Spans:
+def _solar_cooling(data: Path, days: float, field: bool) -> Spans:
     piedmont = read_weather(data / "weather/piedmont_45N_8E_pvgis_tmy.csv.gz")
-    if headline:
-        yield "Piedmont", _span("solar-cooling", piedmont, "06-01", days)
+    yield "Piedmont", _span("solar-cooling", piedmont, "07-01", days)
+    if field:
         return
     almeria = read_weather(data / "weather/almeria_pvgis_tmy.epw.gz")
     dull = dullest_week(load_plant_or_file("solar-cooling"), piedmont)
-    yield "Piedmont", _span("solar-cooling", piedmont, "07-01", days)
     yield "Almería", _span("solar-cooling", almeria, "07-01", min(days, _WEEK))
     yield "Piedmont", _span("solar-cooling", piedmont, "01-15", min(days, _WEEK))
     yield "Piedmont overcast", _span("solar-cooling", piedmont, dull, min(days, _WEEK))
 
 
-def _solar_hot_water(data: Path, days: float, headline: bool) -> Spans:
+def _solar_hot_water(data: Path, days: float, field: bool) -> Spans:
     weather = read_weather(data / "weather/geneva_iwec.epw.gz")
     scenario = _span("solar-hot-water", weather, "03-01", days)
     yield "Geneva", replace(scenario, draws=data / "loads/dhwcalc_200l_1min.txt.gz")
 
 
-def _smart_grid_heat_pump(data: Path, days: float, headline: bool) -> Spans:
+def _smart_grid_heat_pump(data: Path, days: float, field: bool) -> Spans:
     year = year_scenario(data)
-    start = year.weather.start_of("01-01" if headline else "03-01")
+    start = year.weather.start_of("03-01")
     yield "Berlin", replace(year, start=start, days=days)
 
 
-def _solar_heat_pump(data: Path, days: float, headline: bool) -> Spans:
+def _solar_heat_pump(data: Path, days: float, field: bool) -> Spans:
     weather = read_weather(data / "weather/edmonton_cwec2016.epw.gz")
     yield "Edmonton", _span("solar-heat-pump", weather, "12-01", days)
 
 
-def _seasonal_storage(data: Path, days: float, headline: bool) -> Spans:
+def _seasonal_storage(data: Path, days: float, field: bool) -> Spans:
     weather = read_weather(data / "weather/amsterdam_iwec.epw.gz")
     scenario = _span("seasonal-storage", weather, "03-01", days)
-    yield "Amsterdam", spun_up(replace(scenario, realism="field") if headline else scenario)
+    yield "Amsterdam", spun_up(replace(scenario, realism="field") if field else scenario)
 
 
 SITES = {
@@ -103,14 +109,13 @@ PLANTS: Mapping[str, Callable[[Path, float, bool], Spans]] = {
 }
 
 
-def cases(plant: str, data: Path, headline: bool, days: float | None) -> Cases:
-    """The headline is a season in the field; the other set is four weeks on the model plant."""
+def cases(plant: str, data: Path, conditions: Conditions, days: float | None) -> Cases:
     if plant in SITES:
-        spans = _site(plant, data, days or 28)
+        spans = _site(plant, data, days or _DAYS)
     else:
-        spans = PLANTS[plant](data, days or (90 if headline else 28), headline)
+        spans = PLANTS[plant](data, days or _DAYS, conditions.realism == "field")
     for site, span in spans:
-        scenario = replace(span, mismatch=_MISMATCH, realism="field" if headline else "model")
+        scenario = replace(span, **vars(conditions))
         built = build_plant(scenario.file)
         start = datetime.fromtimestamp(scenario.start, ZoneInfo(scenario.file.site.timezone))
         tracks = bool(scenario.first_season(built).moves)
