@@ -3,10 +3,14 @@
 from dataclasses import dataclass
 from typing import Literal, Self
 
+import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat, model_validator
 
-from plants.model import Model
+from plants.model import Array, Model
 from plants.settings import Settings
+
+LEADS_S = (1800.0, 3600.0, 7200.0, 14400.0, 28800.0)
+"""The lead times at which predictions are checked, and a limit has margins."""
 
 
 class LimitSettings(Settings):
@@ -80,6 +84,8 @@ class Limit:
     during: str | None
     prepare_during: str | None
     weight: float = 1.0
+    margins: tuple[float, ...] = ()
+    """Learned, for each of `LEADS_S`. The first is then `margin`."""
 
     @classmethod
     def of(cls, name: str, settings: LimitSettings, model: Model) -> "Limit":
@@ -100,6 +106,12 @@ class Limit:
     @property
     def aim(self) -> float:
         return self.bound - self.sign * self.margin
+
+    def margins_at(self, ahead_s: Array) -> Array:
+        return np.interp(ahead_s, LEADS_S, self.margins or [self.margin] * len(LEADS_S))
+
+    def aims_at(self, ahead_s: Array) -> Array:
+        return self.bound - self.sign * self.margins_at(ahead_s)
 
     def holds_in(self, season: str) -> bool:
         return self.season in (None, season)

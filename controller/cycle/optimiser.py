@@ -14,6 +14,8 @@ from controller.forecasting.outlook import RECENT_S, Outlook
 from controller.learning import Learning
 from controller.learning.hindrances import Hindrances
 from controller.learning.observation import Observation
+from controller.learning.trust import Trust
+from controller.planning.horizon import Horizon
 from controller.planning.plan import PlanRequest, Step, Switch
 from controller.planning.schedule import PlanSchedule, Triggers
 from controller.plantfile.tuning import Tuning
@@ -27,6 +29,7 @@ from plants.calendar import Calendar
 from plants.family import Season
 from plants.interlocks.guard import Guard
 from plants.limits import Limit
+from plants.model import Array
 from plants.network.network import UNLISTED
 from plants.plant import Plant
 from plants.timeline import Timeline
@@ -64,6 +67,8 @@ class Optimiser:
         draws, quantile = plant.family.draws, tuning.reserve_quantile
         self.habits = Habits(draws, plant.parameters, plant.timezone, quantile) if draws else None
         self.learning = Learning()
+        self.trust = Trust(plant, tuning)
+        self.learning.learners |= self.trust.learners
         self._hindrances = Hindrances(plant.model())
         self.followed = False
         """Whether the plant got its last proposal. The cycle keeps this up to date."""
@@ -80,7 +85,8 @@ class Optimiser:
     @property
     def fallback_reason(self) -> str:
         """Why there is no proposal."""
-        return self._failure or self.schedule.trouble or "there is no valid plan yet"
+        reason = self._failure or self.trust.objection or self.schedule.trouble
+        return reason or "there is no valid plan yet"
 
     @property
     def plant(self) -> Plant:
@@ -137,12 +143,13 @@ class Optimiser:
         self._overrides, self._circumstances = dict(orders.overrides), circumstances
         self._apply_calendar(orders.calendar)
         soft = tuple(k for k in orders.limits if k.kind != "hard" and k.holds_in(season.name))
+        soft = self.trust.with_margins(soft, now.monotonic)
         self.step, self.commands = step, None
         # Whatever goes wrong in the numerics, the interlocks after this must still run.
         try:
             if sampling:
-                self._learn(self._sample(values, now, season), values, now, orders, soft)
-            if self.estimate and self.schedule.plan and step:
+                self._learn(self._sample(values, now, season), values, now, season, orders, soft)
+            if self.estimate and self.schedule.plan and step and not self.trust.objection:
                 task = Task(self.schedule.plan, step, self.schedule.plan_time(now), season, soft)
                 self.commands = self._follow(task, self.estimate, values, now)
         except Exception as error:
@@ -214,11 +221,17 @@ class Optimiser:
         estimate: Estimate,
         values: Mapping[str, float],
         now: Instant,
+        season: Season,
         orders: Orders,
         limits: tuple[Limit, ...],
     ) -> None:
         hindrance = self._hindrances.at(now.monotonic, values, orders, self._trips())
         outlook, calendar = self.outlook, orders.calendar
+
+        def foresee(ahead_s: Array) -> Array:
+            request = self._briefing(values, now, season, limits)
+            return Horizon.of_means(now.utc + ahead_s, request, self._plant.model(), self._tuning).d
+
         self.learning.observe(
             Observation(
                 now.utc,
@@ -230,6 +243,7 @@ class Optimiser:
                 self.followed,
                 hindrance,
                 self.parameters,
+                foresee if outlook else None,
             )
         )
 
@@ -251,17 +265,24 @@ class Optimiser:
             self._triggers.note_plan(estimate, now.monotonic)
         elif not schedule.review_is_due(now):
             return None
+        request = replace(self._briefing(values, now, season, limits), afresh=afresh)
+        return schedule.ask(request, now, premises)
+
+    def _briefing(
+        self, values: Mapping[str, float], now: Instant, season: Season, limits: tuple[Limit, ...]
+    ) -> PlanRequest:
+        assert self.estimate
+        assert self.outlook
         names = self._plant.model().disturbance_index
         trips = self._trips()
         held = {name: o for name, o in self._overrides.items() if name not in trips}
         request = PlanRequest(
             now.utc,
             season.name,
-            estimate,
+            self.estimate,
             dict(zip(names, self._recent.tolist(), strict=False)),
             self.outlook,
             limits,
-            afresh,
             following=self.step.commands if self.step else None,
             switches={
                 name: Switch(values.get(name, 0) > 0, self._guard.locked_for_s(name, now.monotonic))
@@ -281,8 +302,9 @@ class Optimiser:
                 unlisted=self.dispatcher.unlisted.forecast(now.utc, UNLISTED),
                 running_hours=dict(fleet.hours),
                 peaks=self.demand.peaks if self.demand else (),
+                exposures=self.demand.exposures if self.demand else (),
             )
-        return schedule.ask(request, now, premises)
+        return request
 
     def _trips(self) -> dict[str, tuple[float, float]]:
         """The bounds that trips put on commands, but for those that an override keeps anyway."""

@@ -1,6 +1,6 @@
 """What each sample gives the parts that learn, and what such a part must offer."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Protocol, runtime_checkable
 
@@ -11,6 +11,7 @@ from controller.estimation.parameter_set import ParameterSet
 from controller.forecasting.outlook import Outlook
 from plants.calendar import Calendar
 from plants.limits import Limit
+from plants.model import Array
 from plants.plant import Plant
 
 
@@ -34,6 +35,8 @@ class Observation:
     """Why the plant is not in its usual state, in words that follow "because"."""
     parameters: ParameterSet = field(default_factory=ParameterSet)
     """In force. Its `level` turns a slow unknown into a share of the plant file's value."""
+    foresee: Callable[[Array], Array] | None = None
+    """What a plan would expect of inputs and unknowns between these times from now, by row."""
 
 
 class Learner(Protocol):

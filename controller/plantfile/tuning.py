@@ -98,6 +98,10 @@ class Tuning(Settings):
     """K by which the filter must correct a store, or a layer of one, to call for a new plan"""
     reserve_quantile: float = Field(default=0.97, ge=0.5, le=1)
     """share of hours in which the hot water reserve covers what is drawn beyond the forecast"""
+    margin_quantile: float = Field(default=0.9, ge=0.5, le=1)
+    """share of the measured prediction errors that comfort margins cover"""
+    do_no_harm: bool = True
+    """whether bad predictions and lost comfort narrow the optimiser towards the tuned rules"""
     plan_deadline_s: float = Field(default=60.0, gt=0)
     """after which a planner that has not answered is restarted; the scheduler stops at half"""
     recalibration_days: float = Field(default=14.0, ge=0, le=366)

@@ -92,11 +92,12 @@ class TrajectoryProblem:
         held = self._held(request, horizon.times)
         low, high = self._bounds(request, season, held)
         outputs = self.outputs(np.tile(start, (self.steps, 1)), low, horizon.d)
+        ahead_s = horizon.times[1:] - request.time
         aims = np.full((self.steps, len(limits)), np.inf)
         for column, limit in enumerate(request.limits):
             during = limit.prepare_during
             holds = outputs[:, model.output_index[during]] > 0 if during else slice(None)
-            aims[holds, column] = limit.sign * limit.aim
+            aims[holds, column] = limit.sign * limit.aims_at(ahead_s)[holds]
         units = np.array([model.signals[limit.signal].unit.si for limit in limits])
         costs = np.outer(np.diff(horizon.times) / 3600 * horizon.prices[:, -1], 1 / units)
         values = self._terminal_values(season, horizon, start)

@@ -104,7 +104,7 @@ def _limits_met(
         past = (limit.sign * outputs[:, model.output_index[limit.signal]] - aims) / unit.si
         if (reached := past > -_BINDS).any():
             binding[limit.name] = float(ends[reached.argmax()])
-        if (broken := past > unit.from_si(limit.margin) + _BINDS).any():
+        if (broken := past > limit.margins_at(ends - request.time) / unit.si + _BINDS).any():
             given_way[limit.name] = float(ends[broken.argmax()])
     return binding, given_way
 

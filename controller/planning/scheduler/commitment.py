@@ -380,10 +380,12 @@ class Commitment:
         cost = self._penalty * limit.weight * kwh * self._hours[steps]
         cost *= 1 if limit.kind == "comfort" else _OPERATING
         beyond = program.variables(steps.size, cost=cost)
-        room = limit.sign * (limit.aim - given) / unit
+        ahead_s = self._times[steps + 1] - self._times[0]
+        room = limit.sign * (limit.aims_at(ahead_s) - given) / unit
         rows = program.rows((beyond, -1), *terms, upper=room)
         if limit.margin:
-            within = program.variables(steps.size, 0, limit.margin / unit, _WITHIN_MARGIN * cost)
+            margins = limit.margins_at(ahead_s) / unit
+            within = program.variables(steps.size, 0, margins, _WITHIN_MARGIN * cost)
             program.add(rows, within, -1)
         self.slack[limit.name] = steps, rows, beyond
 

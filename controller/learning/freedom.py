@@ -1,0 +1,77 @@
+"""How far the optimiser is trusted, from the scores of its predictions and of comfort."""
+
+from pydantic import BaseModel, Field, JsonValue
+
+from controller.learning.comfort import Comfort
+from controller.learning.errors import PredictionErrors
+from controller.learning.observation import Observation
+from plants.model import Model
+
+GOOD, USELESS = 0.8, 1.4
+"""Of `Accuracy.share`: up to the first the optimiser has all freedom, and at the second none."""
+_ALLOWED = 0.1
+"""K·h a day that the optimiser may cause beyond what the rules do."""
+_BUDGET = 2.0
+"""K·h beyond that, which use up all freedom."""
+_FALLS_S, _RECOVERS_S = 8 * 3600.0, 4 * 86400.0
+"""From all to none at the quickest, so that one bad hour is no verdict; and back."""
+_GUARDED, _NONE, _RESUMES = 0.6, 0.1, 0.3
+_RESCUE_K, _RESCUE_S = 0.2, 2 * 3600.0
+
+
+class _Saved(BaseModel):
+    earned: float = Field(ge=0, le=1)
+    withdrawn: bool
+
+
+class Freedom:
+    """Its `share` is 1 for the whole comfort band, and 0 for the tuned rules alone."""
+
+    def __init__(
+        self, model: Model, errors: PredictionErrors, comfort: Comfort, narrows: bool
+    ) -> None:
+        self._signals, self._narrows = model.signals, narrows
+        self._errors, self._comfort = errors, comfort
+        self._earned = 1.0
+        """By comfort."""
+        self._withdrawn, self._rescue_s = False, 0.0
+        self.share = 1.0
+        self.cause: str | None = None
+        """Why the share is under 1, in words that follow "because"."""
+
+    @property
+    def objection(self) -> str | None:
+        """Why the rules are to control now."""
+        return self.cause if self._withdrawn or self._rescue_s > 0 else None
+
+    def observe(self, seen: Observation) -> None:
+        if not self._narrows:
+            return
+        elapsed_s, blamed = seen.estimate.elapsed_s, self._comfort.blamed
+        usual = (self._comfort.scores.rules.daily or 0.0) + _ALLOWED
+        # Where the rules lose much comfort too, the plant is short of something else.
+        spent = sum(blamed.values()) * elapsed_s / 3600 / max(_BUDGET, usual * _RECOVERS_S / 86400)
+        change = elapsed_s / _RECOVERS_S - min(spent, elapsed_s / _FALLS_S)
+        self._earned = min(max(self._earned + change, 0.0), 1.0)
+        self._weigh()
+        self._withdrawn = self.share < (_RESUMES if self._withdrawn else _NONE)
+        self._rescue_s -= elapsed_s
+        if self.share < _GUARDED and max(blamed.values(), default=0) > _RESCUE_K:
+            self._rescue_s = _RESCUE_S
+
+    def export(self) -> JsonValue:
+        return _Saved(earned=self._earned, withdrawn=self._withdrawn).model_dump()
+
+    def restore(self, saved: JsonValue) -> None:
+        kept = _Saved.model_validate(saved)
+        self._earned, self._withdrawn = kept.earned, kept.withdrawn
+
+    def _weigh(self) -> None:
+        worst = self._errors.worst
+        predicted = min(max((USELESS - worst.share) / (USELESS - GOOD), 0), 1) if worst else 1.0
+        self.share = min(predicted, self._earned)
+        if worst and predicted < self._earned:
+            signal = self._signals[worst.signal].description
+            self.cause = f'the model predicts "{signal}" badly'
+        else:
+            self.cause = "plans have lately passed comfort limits" if self.share < 1 else None
