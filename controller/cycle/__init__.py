@@ -13,6 +13,7 @@ from controller.forecasting.habits import Habits
 from controller.forecasting.outlook import Outlook
 from controller.forecasting.tariffs import Costing
 from controller.learning import Learning
+from controller.learning.trust import Standing
 from controller.planning.plan import Plan, PlanRequest, Step
 from controller.plantfile.tuning import Tuning
 from controller.safety.orders import Mode, Orders, Strategy
@@ -146,6 +147,10 @@ class ControllerState:
     @property
     def learning(self) -> Learning | None:
         return self.optimiser.learning if self.optimiser else None
+
+    @property
+    def standing(self) -> Standing | None:
+        return self.optimiser.standing if self.optimiser else None
 
     @property
     def fleet(self) -> Fleet | None:

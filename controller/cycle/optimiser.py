@@ -14,7 +14,7 @@ from controller.forecasting.outlook import RECENT_S, Outlook
 from controller.learning import Learning
 from controller.learning.hindrances import Hindrances
 from controller.learning.observation import Observation
-from controller.learning.trust import Trust
+from controller.learning.trust import Standing, Trust
 from controller.planning.horizon import Horizon
 from controller.planning.plan import PlanRequest, Step, Switch
 from controller.planning.schedule import PlanSchedule, Triggers
@@ -87,6 +87,10 @@ class Optimiser:
         """Why there is no proposal."""
         reason = self._failure or self.trust.objection or self.schedule.trouble
         return reason or "there is no valid plan yet"
+
+    @property
+    def standing(self) -> Standing:
+        return replace(self.trust.standing(), hindrance=self.learning.hindrance)
 
     @property
     def plant(self) -> Plant:

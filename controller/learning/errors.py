@@ -31,7 +31,7 @@ class Accuracy:
     rms: tuple[float | None, ...]
     """At each of `LEADS_S`; None where there are too few."""
     share: float
-    """The error at the judged lead time, over how far the signal or the commands' effect went."""
+    """The error at the judged lead time, as a share of the signal's usual movement."""
 
 
 class _Saved(BaseModel):
@@ -116,9 +116,11 @@ class PredictionErrors:
             recent = [self._counted(lead, column)[:, -_RECENT:] for lead in range(len(LEADS_S))]
             if recent[JUDGED].shape[1] >= _FEWEST:
                 error, change, effect = map(_rms, recent[JUDGED])
-                least = _LEAST_SCALE * self._hindcast.model.signals[signal].unit.si
+                change = max(change, _LEAST_SCALE * self._hindcast.model.signals[signal].unit.si)
+                # Control can hold a signal still that a small error of load would move far.
+                scale = math.sqrt(change * max(change, effect))
                 rms = tuple(_rms(each[0]) if each.shape[1] >= _FEWEST else None for each in recent)
-                accuracies.append(Accuracy(signal, rms, error / max(change, effect, least)))
+                accuracies.append(Accuracy(signal, rms, error / scale))
         self.accuracies = tuple(accuracies)
 
 

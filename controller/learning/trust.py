@@ -12,6 +12,7 @@ from plants.limits import Limit
 from plants.plant import Plant
 
 READY_DAYS = 7
+_NEARLY_ALL = 0.8
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,11 +31,22 @@ class Standing:
     discomfort: float | None
     """K·h a day under the optimiser."""
     rules_discomfort: float | None
+    hindrance: str | None = None
+    notes: tuple[str, ...] = ()
 
     @property
     def ready(self) -> bool:
         good = all(each.share <= GOOD for each in self.accuracies)
-        return self.days >= READY_DAYS and good and self.freedom > 0.9
+        return self.days >= READY_DAYS and good and self.restriction is None
+
+    @property
+    def restriction(self) -> str | None:
+        """A sentence, while the optimiser's freedom is markedly narrowed."""
+        if self.ruled:
+            return f"The tuned rules stand in for the optimiser, because {self.cause}."
+        if self.freedom < _NEARLY_ALL:
+            return f"The optimiser keeps further from the comfort limits, because {self.cause}."
+        return None
 
 
 class Trust:

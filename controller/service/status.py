@@ -8,6 +8,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict
 
 from controller.forecasting.demand import Source
 from controller.safety.orders import Mode, Strategy
+from controller.service.model_status import ModelStatus
 from plant_io.snapshot import Quality
 from plants.calendar import Holidays, Hours, OnHolidays, Schedule
 
@@ -172,6 +173,7 @@ class Status(_Report):
     """Of a network."""
     demand: tuple[DemandStatus, ...] = ()
     """Empty without demand charges, or without a site meter."""
+    model: ModelStatus | None = None
 
 
 class ScheduleStatus(_Report):

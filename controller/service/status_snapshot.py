@@ -13,6 +13,7 @@ from controller.alarms.alarm import Alarm
 from controller.cycle import ControllerState, Decision
 from controller.estimation.estimator import Estimate
 from controller.forecasting.demand import DemandMeter, month_of
+from controller.learning.trust import Standing
 from controller.planning.plan import Plan, Step
 from controller.safety.orders import (
     AUTO_SEASON,
@@ -24,6 +25,7 @@ from controller.safety.orders import (
     edited_keys,
 )
 from controller.service import status as report
+from controller.service.model_status import model_status
 from plant_io.clock import Clock, Instant
 from plant_io.snapshot import Quality, Snapshot
 from plants.calendar import Calendar
@@ -70,6 +72,7 @@ class StatusSnapshot:
     running_hours: Mapping[str, float]
     unavailable: Mapping[str, str] | None
     """None while the machines are out of sight."""
+    standing: Standing | None = None
 
     @classmethod
     def of(
@@ -109,6 +112,7 @@ class StatusSnapshot:
             demand=state.demand.copy() if state.demand else None,
             running_hours=dict(fleet.hours) if fleet else {},
             unavailable=fleet.unavailable if fleet and live else None,
+            standing=state.standing,
         )
 
     @cached_property
@@ -217,6 +221,7 @@ def _status(snapshot: StatusSnapshot) -> report.Status:
         out_of_service={name: _outage(outage) for name, outage in snapshot.outages.items()},
         machines={name: snapshot.machine_status(name) for name in snapshot.plant.family.machines},
         demand=tuple(_demand(snapshot.demand, snapshot.now.utc)) if snapshot.demand else (),
+        model=model_status(snapshot.standing, model) if snapshot.standing else None,
     )
 
 

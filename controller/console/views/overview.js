@@ -37,6 +37,7 @@ export function overview(root) {
         card("Now and next", explanation(3)),
         state.status.demand.length > 0 && card("Peak demand", state.status.demand.map(demand)),
         card("In control", control()),
+        state.status.model && card("Model", model(state.status.model)),
       ),
     );
     if (more.open) patch(everything, signalTables());
@@ -177,6 +178,19 @@ function control() {
     held.length + acting.length
       ? html("ul", { class: classes("sentences", !isLive() && "outdated") }, held, acting)
       : note(isLive() && mode.achieved !== "offline" ? "None is acting." : "Not known."),
+  ];
+}
+
+function model({ verdict, hindrance, freedom, predictions, judged_h: hours, notes }) {
+  const errors = Object.values(predictions).map(({ description, error, unit, good }) =>
+    fact(description, [`± ${amount(error, unit)} `, !good && flag("poor", "held")]),
+  );
+  return [
+    html("p", {}, verdict),
+    hindrance && note(`Nothing is learned now, because ${hindrance}.`),
+    html("dl", {}, fact("Optimiser's freedom", amount(100 * freedom, "%"))),
+    errors.length > 0 && [html("h3", {}, `Error ${hours} hours ahead`), html("dl", {}, errors)],
+    notes.map((each) => note(each)),
   ];
 }
 

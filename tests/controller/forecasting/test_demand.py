@@ -136,3 +136,13 @@ def test_unseen_time_and_exports_earn_no_extra_allowance():
 def test_the_rest_of_a_month_counts_the_hour_that_the_clock_skips():
     assert seconds_left_in_month(at("2025-03-30"), BERLIN) == 47 * 3600
     assert seconds_left_in_month(at("2025-12-31 23:00"), BERLIN) == 3600
+
+
+def test_a_first_month_is_exposed_by_the_share_that_is_read_until_its_peak_is_entered():
+    ours = meter(ALWAYS, AFTERNOONS)
+    now = draw(ours, at("2025-06-25T00:00"), 30, 1e4)
+    assert ours.exposures == pytest.approx((0.2, 0.2))
+    ours.enter(1, 5e4, now)
+    assert ours.exposures == pytest.approx((0.2, 1))
+    draw(ours, at("2025-07-20T00:00"), 30, 1e4)
+    assert ours.exposures == (1, 1)

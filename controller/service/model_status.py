@@ -1,0 +1,97 @@
+"""How good the model is, and whether the plant is ready for auto, as people read it."""
+
+from pydantic import BaseModel, ConfigDict
+
+from controller.learning.errors import Accuracy
+from controller.learning.freedom import GOOD
+from controller.learning.hindcast import JUDGED
+from controller.learning.trust import READY_DAYS, Standing
+from plants.limits import LEADS_S
+from plants.model import Model
+from plants.signals import Signal
+
+_LEADS_H = tuple(lead_s / 3600 for lead_s in LEADS_S)
+
+
+class _Report(BaseModel):
+    model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
+
+
+class PredictionStatus(_Report):
+    description: str
+    unit: str
+    errors: tuple[float | None, ...]
+    """RMS over about two days, at each of `leads_h`."""
+    error: float | None
+    """The one at `judged_h`."""
+    share: float
+    """That error, as a share of the signal's usual movement in that time."""
+    good: bool
+
+
+class ModelStatus(_Report):
+    ready: bool
+    """For auto. It is advice, and refuses no order."""
+    verdict: str
+    days_watched: float
+    hindrance: str | None
+    """Why nothing is being learned now."""
+    freedom: float
+    """1 while the optimiser may use the whole comfort band; at 0 the tuned rules control."""
+    leads_h: tuple[float, ...] = _LEADS_H
+    judged_h: float = _LEADS_H[JUDGED]
+    predictions: dict[str, PredictionStatus]
+    margins: dict[str, tuple[float, ...]]
+    """By comfort limit, how far inside it plans aim at each of `leads_h`."""
+    discomfort_kh: float | None
+    """In a day under the optimiser, over about a week."""
+    rules_discomfort_kh: float | None
+    notes: tuple[str, ...] = ()
+    """What each part has learned, or why it has not."""
+
+
+def model_status(standing: Standing, model: Model) -> ModelStatus:
+    signals = model.signals
+    return ModelStatus(
+        ready=standing.ready,
+        verdict=_verdict(standing, model),
+        days_watched=round(standing.days, 2),
+        hindrance=standing.hindrance,
+        freedom=round(standing.freedom, 2),
+        predictions={a.signal: _prediction(a, signals[a.signal]) for a in standing.accuracies},
+        margins={
+            limit.name: tuple(
+                round(margin / signals[limit.signal].unit.si, 3)
+                for margin in limit.margins or [limit.margin] * len(LEADS_S)
+            )
+            for limit in standing.limits
+            if limit.kind == "comfort"
+        },
+        discomfort_kh=standing.discomfort,
+        rules_discomfort_kh=standing.rules_discomfort,
+        notes=standing.notes,
+    )
+
+
+def _prediction(accuracy: Accuracy, signal: Signal) -> PredictionStatus:
+    errors = tuple(None if rms is None else round(rms / signal.unit.si, 3) for rms in accuracy.rms)
+    return PredictionStatus(
+        description=signal.description,
+        unit=signal.unit.symbol.replace("°C", "K"),
+        errors=errors,
+        error=errors[JUDGED],
+        share=round(accuracy.share, 2),
+        good=accuracy.share <= GOOD,
+    )
+
+
+def _verdict(standing: Standing, model: Model) -> str:
+    if standing.ready:
+        return "Ready for auto."
+    if restriction := standing.restriction:
+        return restriction
+    if bad := [each.signal for each in standing.accuracies if each.share > GOOD]:
+        signal = model.signals[bad[0]].description
+        return f'Not ready for auto, because the model predicts "{signal}" badly.'
+    watched = int(10 * standing.days) / 10
+    return f"Not yet ready for auto: {watched:g} of {READY_DAYS} days have been watched."
