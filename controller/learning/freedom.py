@@ -7,7 +7,7 @@ from controller.learning.errors import PredictionErrors
 from controller.learning.observation import Observation
 from plants.model import Model
 
-GOOD, USELESS = 0.8, 1.4
+GOOD, USELESS = 0.8, 1.25
 """Of `Accuracy.share`: up to the first the optimiser has all freedom, and at the second none."""
 _ALLOWED = 0.1
 """K·h a day that the optimiser may cause beyond what the rules do."""

@@ -65,7 +65,8 @@ def test_errors_and_margins_grow_with_lead_time_under_a_load_that_nobody_foresee
 
 
 def test_a_useless_model_leaves_the_plant_to_the_rules_and_says_why():
-    loop = watching(1.5, site=edited(SITE, ("volume_m3 = 40", "volume_m3 = 2")))
+    slips = ("volume_m3 = 40", "volume_m3 = 4"), ("peak_kw = 25", "peak_kw = 2.5")
+    loop = watching(1.5, site=edited(SITE, *slips))
     loop.learn()
     decision = loop.poll()
     assert (decision.mode, decision.source) == (Mode.FALLBACK, "rules")
