@@ -7,6 +7,7 @@ from importlib.resources.abc import Traversable
 from typing import TYPE_CHECKING, Any, Generic, Literal, Protocol, TypeVar
 
 from plants.calendar import Calendar
+from plants.machinery import Machinery
 from plants.model import Array, Model, Resolution
 from plants.options import Option, Shedding, SteadyOption
 from plants.rigs import BlackBox, Rig
@@ -243,6 +244,8 @@ class Family(Generic[P, R]):
     controller does not follow demand charges."""
     network: "Callable[[P], Network] | None" = None
     """Of a plant that is assembled from equipment: what the scheduler works from."""
+    machinery: Callable[[P], Machinery] | None = None
+    """Without it, the only faults that cost energy to be found are those of sensors."""
 
 
 Briefing, Chore = RuleContext, PeriodicTask

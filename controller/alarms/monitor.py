@@ -9,6 +9,7 @@ from controller.alarms.manager import AlarmManager
 from controller.alarms.untagged import missing_tags
 from controller.alarms.wear import WEAR, Wear
 from controller.cycle import ControllerState, Decision
+from controller.learning.waste.check import WASTE
 from controller.plantfile.schema import AlarmSettings
 from controller.safety.orders import InterlockedError, Mode, Strategy
 from plant_io.snapshot import Snapshot
@@ -28,7 +29,7 @@ _NEXT_PLANS_S = 3600.0
 
 
 class NotLatchedError(Exception):
-    """Only a latched trip or a wear alarm can be reset."""
+    """Only a latched trip, or an alarm of wear or waste, can be reset."""
 
 
 class Monitor:
@@ -37,7 +38,10 @@ class Monitor:
     ) -> None:
         self._state, self._settings, self._alarms = state, settings, alarms
         self._disagreement = _sensors.Disagreement(state.plant.model())
-        self.wear = Wear(state.plant.model(), settings)
+        self.energy_faults = faults = state.energy_faults
+        converters = faults.machinery.converters if faults else ()
+        self.wear = Wear(state.plant.model(), settings, {m.efficiency for m in converters})
+        self._capacities = {m.name: f"{WEAR}{m.capacity}" for m in converters}
         self._tagged: set[str] = set()
         self._untagged: list[Finding] = []
 
@@ -59,6 +63,10 @@ class Monitor:
         """Unlatch the trip behind an alarm, unless its cause stands; or accept wear as it is."""
         if self._alarms.get(alarm_id).id.startswith(WEAR):
             self.wear.start_afresh(alarm_id.removeprefix(WEAR))
+            return self._alarms.note_reset(alarm_id, who)
+        if alarm_id.startswith(WASTE):
+            if self.energy_faults:
+                self.energy_faults.accept(alarm_id)
             return self._alarms.note_reset(alarm_id, who)
         if not self._alarms.get(alarm_id).latched:
             raise NotLatchedError(f"{alarm_id} is not latched; it clears when its cause has gone.")
@@ -82,12 +90,32 @@ class Monitor:
         report("limits", _limits(state, values, self._settings, active))
         report("actuators", _actuators(state.plant.model(), values, active))
         report("machines", _machines(state, values))
-        report("doubts", self._disagreement.findings(values, estimate, now_s, active))
+        doubts = list(self._disagreement.findings(values, estimate, now_s, active))
         if estimate:
             self.wear.observe(estimate, self._state.parameters)
-        report("wear", self.wear.findings(active))
+        self._report_once(doubts, list(self.wear.findings(active)))
         report("planning", _planning(state, snapshot, decision, self._settings))
         report("tags", () if state.orders.mode is Mode.SHADOW else self._missing_tags(snapshot))
+
+    def _report_once(self, doubts: list[Finding], wear: list[Finding]) -> None:
+        """A fault with a cost takes the place of vaguer findings about the same thing."""
+        waste = []
+        if self.energy_faults:
+            self.energy_faults.settings = self._settings
+        for fault in self.energy_faults.standing if self.energy_faults else ():
+            told = False
+            if fault.kind == "sensor":
+                doubts, told = self._disagreement.explained(doubts, fault.equipment, fault.message)
+                # The filter bends its unknowns to fit a wrong reading.
+                listed = self._alarms.listed() if wear else ()
+                older = {alarm.id for alarm in listed if alarm.raised < fault.since}
+                wear = [each for each in wear if each.id in older]
+            elif fault.kind == "efficiency":
+                wear = [each for each in wear if each.id != self._capacities[fault.equipment]]
+            if not told:
+                waste.append(Finding(fault.id, Priority.LOW, fault.message))
+        for source, findings in (("doubts", doubts), ("wear", wear), ("waste", waste)):
+            self._alarms.report(source, findings)
 
     def _missing_tags(self, snapshot: Snapshot) -> list[Finding]:
         """A signal with a tag is in every snapshot, usable or not."""

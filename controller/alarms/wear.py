@@ -4,7 +4,7 @@ Each lasting unknown is judged against its own first days, so a model that was a
 wrong raises nothing.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from statistics import median
 
 from pydantic import BaseModel, ConfigDict, NonNegativeFloat
@@ -40,12 +40,16 @@ class Trend(BaseModel):
 
 
 class Wear:
-    def __init__(self, model: Model, settings: AlarmSettings) -> None:
+    def __init__(
+        self, model: Model, settings: AlarmSettings, but_for: Collection[str | None] = ()
+    ) -> None:
+        """`but_for` names the unknowns that the checks for waste look after."""
         self._model, self._settings = model, settings
         self._watched = [
             unknown
             for unknown in model.unknowns
             if unknown.wears and not unknown.intermittent and unknown.memory_s >= _LASTING_S
+            if unknown.name not in but_for
         ]
         self._trends = {unknown.name: Trend() for unknown in self._watched}
         self._last: Estimate | None = None

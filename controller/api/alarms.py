@@ -9,6 +9,8 @@ from controller.alarms.wear import WEAR
 from controller.api.callers import Author, Order, engineers_only
 from controller.api.problems import documented
 from controller.api.routes import Serialised, write_router
+from controller.learning.waste import FaultReport
+from controller.learning.waste.check import WASTE
 from controller.service import Service
 
 
@@ -28,6 +30,11 @@ def reads(service: Service) -> APIRouter:
     async def get_alarms() -> Response:
         """Those that are active, unacknowledged or shelved, the most urgent first."""
         return listed.response()
+
+    @router.get("/energy-faults")
+    async def get_energy_faults() -> FaultReport:
+        """The faults that cost energy now, each with what it costs a month."""
+        return service.energy_faults()
 
     return router
 
@@ -52,8 +59,8 @@ def writes(service: Service) -> APIRouter:
 
     @router.post("/alarms/{id}/reset", responses=documented(404, 409))
     async def reset(id: str, by: Author, order: Order | None = None) -> Alarm:
-        """Release a latched trip whose cause has gone. An engineer may also accept wear."""
-        if id.startswith(WEAR):
+        """Release a latched trip whose cause has gone. An engineer may accept wear or waste."""
+        if id.startswith((WEAR, WASTE)):
             await engineers_only(by)
         return await service.operator.reset_trip(id, by.name, by.reason(order))
 

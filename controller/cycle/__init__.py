@@ -14,6 +14,7 @@ from controller.forecasting.outlook import Outlook
 from controller.forecasting.tariffs import Costing
 from controller.learning import Learning
 from controller.learning.trust import Standing
+from controller.learning.waste import EnergyFaults
 from controller.planning.plan import Plan, PlanRequest, Step
 from controller.plantfile.tuning import Tuning
 from controller.safety.orders import Mode, Orders, Strategy
@@ -79,6 +80,8 @@ class ControllerState:
     def use_tariffs(self, costing: Costing, poll_s: float = 0.0) -> None:
         """The host calls this before the first cycle, and with each new costing."""
         self.day_ahead.costing = costing
+        if self.optimiser:
+            self.optimiser.energy_faults.costing = costing
         if self.demand is None and self.plant.family.site_meter and costing.demand_charges:
             self.demand = DemandMeter(costing.demand_charges, self.plant.timezone, poll_s)
             if self.optimiser:
@@ -151,6 +154,10 @@ class ControllerState:
     @property
     def standing(self) -> Standing | None:
         return self.optimiser.standing if self.optimiser else None
+
+    @property
+    def energy_faults(self) -> EnergyFaults | None:
+        return self.optimiser.energy_faults if self.optimiser else None
 
     @property
     def fleet(self) -> Fleet | None:

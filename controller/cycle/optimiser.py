@@ -15,6 +15,7 @@ from controller.learning import Learning
 from controller.learning.hindrances import Hindrances
 from controller.learning.observation import Observation
 from controller.learning.trust import Standing, Trust
+from controller.learning.waste import EnergyFaults
 from controller.planning.horizon import Horizon
 from controller.planning.plan import PlanRequest, Step, Switch
 from controller.planning.schedule import PlanSchedule, Triggers
@@ -69,6 +70,7 @@ class Optimiser:
         self.learning = Learning()
         self.trust = Trust(plant, tuning)
         self.learning.learners |= self.trust.learners
+        self.learning.learners["energy_faults"] = self.energy_faults = EnergyFaults(plant)
         self._hindrances = Hindrances(plant.model())
         self.followed = False
         """Whether the plant got its last proposal. The cycle keeps this up to date."""

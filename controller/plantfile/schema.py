@@ -35,7 +35,7 @@ class AlarmSettings(Settings):
     comfort_delay_s: NonNegativeFloat = 900.0
     """that a comfort limit may be broken before an alarm"""
     wear_share: PositiveFloat = 0.1
-    """of its reference by which an estimate, such as a collector's gain, may drift"""
+    """of its reference by which an estimate, such as a collector's gain or a COP, may drift"""
     wear_reference_days: PositiveInt = 7
     """whose median is that reference, from the first start or a reset of the alarm"""
     wear_days: PositiveInt = 5

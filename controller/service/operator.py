@@ -406,6 +406,7 @@ def _draft(live: Controls) -> Controls:
     alarms.restore(live.alarms.export())
     monitor = Monitor(state, AlarmSettings(), alarms)
     monitor.wear.restore(live.monitor.wear.export())
+    monitor.energy_faults = None  # or a rehearsed reset would reach the real ones
     return Controls(state, alarms, monitor, live.offline, live.now)
 
 

@@ -13,6 +13,7 @@ from controller.alarms.alarm import Alarm
 from controller.cycle import ControllerState, Decision, run_cycle
 from controller.forecasting.forecaster import Forecaster
 from controller.historian.queries import History
+from controller.learning.waste import FaultReport
 from controller.plantfile import PlantFile, build_plant
 from controller.safety.orders import SHADOW_ONLY, Mode
 from controller.savings.account import Savings
@@ -155,6 +156,11 @@ class Service:
 
     def alarms(self) -> tuple[Alarm, ...]:
         return self._latest.alarms
+
+    def energy_faults(self) -> FaultReport:
+        """For any thread."""
+        faults = self.state.energy_faults
+        return faults.report() if faults else FaultReport()
 
     @property
     def planner_restarts(self) -> int:

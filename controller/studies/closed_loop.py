@@ -65,8 +65,8 @@ class ClosedLoop:
         self._request: PlanRequest | None = None
         self._raised: dict[tuple[str, str], RaisedAlarm] = {}
         self._monitor: Monitor | None = None
-        if alarms:
-            manager = AlarmManager(self._now)
+        self.alarms = AlarmManager(self._now) if alarms else None
+        if manager := self.alarms:
             manager.subscribe(self._note_alarm)
             self._monitor = Monitor(self.state, file.alarms, manager)
 

@@ -16,6 +16,7 @@ from plants.family import Draws, Family, FieldPhysics, Season, Store, Tracked
 from plants.model import Resolution
 from plants.network.defaults import defaults
 from plants.network.drawing import schematic
+from plants.network.machinery import machinery
 from plants.network.network import SITE_METER, Network
 from plants.network.reading import connected
 from plants.network.rules import RuleSettings, rules, tunable
@@ -107,6 +108,7 @@ def network_family(
         machines=tuple(machines),
         site_meter=SITE_METER,
         network=network,
+        machinery=lambda p: machinery(network(p)),
     )
 
 

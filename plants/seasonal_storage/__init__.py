@@ -4,6 +4,7 @@ from importlib.resources import files
 
 from plants.family import Family
 from plants.seasonal_storage.field import FIELD
+from plants.seasonal_storage.machinery import machinery
 from plants.seasonal_storage.model import build, indicators
 from plants.seasonal_storage.parameters import Parameters
 from plants.seasonal_storage.rules import RuleSettings, rules, tunable
@@ -25,6 +26,7 @@ FAMILY = Family(
     defaults=files(__name__) / "defaults.toml",
     tunable=tunable,
     schematic=SCHEMATIC,
+    machinery=machinery,
     sizing=SIZING,
     field=FIELD,
     tuning={

@@ -4,6 +4,7 @@ from importlib.resources import files
 
 from plants.family import Family
 from plants.solar_cooling.field import FIELD
+from plants.solar_cooling.machinery import machinery
 from plants.solar_cooling.model import build, indicators
 from plants.solar_cooling.parameters import Parameters
 from plants.solar_cooling.rigs import BLACK_BOXES, RIGS
@@ -26,6 +27,7 @@ FAMILY = Family(
     defaults=files(__name__) / "defaults.toml",
     tunable=tunable,
     schematic=SCHEMATIC,
+    machinery=machinery,
     sizing=SIZING,
     rigs=RIGS,
     black_boxes=BLACK_BOXES,

@@ -4,6 +4,7 @@ from importlib.resources import files
 
 from plants.family import Family
 from plants.solar_heat_pump.field import FIELD
+from plants.solar_heat_pump.machinery import machinery
 from plants.solar_heat_pump.model import build, indicators
 from plants.solar_heat_pump.parameters import Parameters
 from plants.solar_heat_pump.rules import RuleSettings, looks_ahead, rules, tunable
@@ -26,6 +27,7 @@ FAMILY = Family(
     defaults=files(__name__) / "defaults.toml",
     tunable=tunable,
     schematic=SCHEMATIC,
+    machinery=machinery,
     sizing=SIZING,
     field=FIELD,
     settling_days=5,

@@ -4,6 +4,7 @@ from importlib.resources import files
 
 from plants.family import Draws, Family
 from plants.solar_hot_water.field import FIELD
+from plants.solar_hot_water.machinery import machinery
 from plants.solar_hot_water.model import build, indicators
 from plants.solar_hot_water.parameters import Parameters
 from plants.solar_hot_water.rigs import RIGS
@@ -26,6 +27,7 @@ FAMILY = Family(
     defaults=files(__name__) / "defaults.toml",
     tunable=tunable,
     schematic=SCHEMATIC,
+    machinery=machinery,
     sizing=SIZING,
     rigs=RIGS,
     draws=Draws("draw", usual_draw, reserve="reserve"),

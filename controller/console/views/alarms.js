@@ -66,7 +66,7 @@ function actions(alarm) {
     onList(text, () => actOnAlarm(alarm, action).catch(notifyFailure));
   return [
     !alarm.acknowledged && atOnce("Acknowledge", "ack"),
-    (alarm.latched || (alarm.active && alarm.source === "wear")) &&
+    (alarm.latched || (alarm.active && ["wear", "waste"].includes(alarm.source))) &&
       orderButton("Reset", alarm.id, () => reset(alarm)),
     alarm.shelved_until ? atOnce("Unshelve", "unshelve") : onList("Shelve", () => shelve(alarm)),
   ];
