@@ -29,7 +29,8 @@ _APERTURE = 0.04
 """m² of clear opening for each m² of floor."""
 _AIRING = 4.0
 """W/K for each m² through open windows."""
-_MARGIN = 0.15
+_MARGIN = 0.25
+"""K: what a good room sensor may be off, and the ripple of a machine that cycles."""
 _WIND, _USUAL_WIND = 0.06, 3.5
 """In the field: the share by which each m/s raises the losses by air, from the usual wind."""
 
