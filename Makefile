@@ -3,14 +3,17 @@ PYTHON ?= python3
 BIN := .venv/bin
 STAMP := .venv/.installed
 
-.PHONY: demo test lint bench faults docs install lock
+.PHONY: demo test test-long lint bench faults docs install lock
 
 demo: $(STAMP)
 	@exec $(BIN)/heathelm demo $(ARGS)
 
 # Without bytecode on disk, every process that a test starts would compile its libraries again.
 test: $(STAMP)
-	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n 2 $(ARGS)
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n 2 -m "not long" $(ARGS)
+
+test-long: $(STAMP)
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n 2 -m long $(ARGS)
 
 lint: $(STAMP)
 	$(BIN)/ruff check .

@@ -45,7 +45,7 @@ def venv(shared_venv):
     assert not list(shared_venv.glob("lib/*/site-packages/controller/**/*.py"))
 
 
-@pytest.mark.parametrize("package", [wheel, git_url])
+@pytest.mark.parametrize("package", [wheel, pytest.param(git_url, marks=pytest.mark.long)])
 def test_the_demo_runs_from_a_clean_install(package, venv, tmp_path, free_port):
     source = shutil.copytree(ROOT, tmp_path / "source", ignore=NOT_SOURCE)
     uv, pins = find_uv_bin(), "source/requirements.lock"

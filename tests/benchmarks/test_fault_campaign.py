@@ -21,6 +21,7 @@ def moment(real_s=0.0, supervised=True, margin=1.0, **applied):
     return Moment(real_s, real_s, supervised, applied, {"receiver_design": margin})
 
 
+@pytest.mark.long
 def test_faults_break_no_limit_raise_their_alarms_and_lose_no_order(tmp_path):
     cases = [
         replace(case, group="one", protocols=("s7",), under_load=False)

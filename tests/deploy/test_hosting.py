@@ -92,6 +92,7 @@ def test_the_two_services_come_up_healthy_and_stop_cleanly(here):
     assert TOKEN not in output
 
 
+@pytest.mark.long
 def test_the_scenario_of_the_profile_passes(capsys):
     assert main(COMPOSE["sil"]["command"]) == 0, capsys.readouterr()
     assert "All 7 checks passed" in capsys.readouterr().out

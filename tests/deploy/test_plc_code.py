@@ -85,6 +85,7 @@ def test_the_shipped_files_are_what_the_default_plant_generates(protocol, tmp_pa
     assert {path.name: path.read_bytes() for path in folder.iterdir()} == shipped
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("path", ["modbus/heathelm.st", "s7/heathelm.scl"])
 def test_the_shipped_code_serves_every_tag_at_its_address(path):
     file = parse(template("solar-cooling", path.partition("/")[0]))

@@ -27,8 +27,15 @@ def noise_free_and_coarse(rig):
     return distort
 
 
-@pytest.mark.parametrize("day", ["07-01", "01-15"])
-@pytest.mark.parametrize("coarse", [False, True])
+@pytest.mark.parametrize(
+    ("day", "coarse"),
+    [
+        ("07-01", True),
+        ("01-15", False),
+        pytest.param("07-01", False, marks=pytest.mark.long),
+        pytest.param("01-15", True, marks=pytest.mark.long),
+    ],
+)
 def test_a_sound_plant_runs_a_day_without_a_false_alarm_or_a_refusal(day, coarse):
     rig = looped(day, mismatch=0.15)
     if coarse:

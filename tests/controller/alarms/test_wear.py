@@ -71,6 +71,7 @@ def no_plan(request):
     raise PlanningError("the rules are in control")
 
 
+@pytest.mark.long
 def test_in_closed_loop_a_collector_alarms_once_it_fouls_and_cleaning_clears_it():
     rig = Looped(scenario("06-01", 12, mismatch=0.15, seed=1, poll_s=180))
     rig.state.orders.strategy, rig.loop.planner.plan = Strategy.RULES, no_plan

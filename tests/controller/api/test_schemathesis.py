@@ -4,6 +4,7 @@ import asyncio
 import random
 from collections import defaultdict
 
+import pytest
 import schemathesis
 from hypothesis import HealthCheck, Phase, given, seed, settings
 from schemathesis import GenerationMode
@@ -14,7 +15,6 @@ from tests.plant_io.rig import in_loop
 from tests.steady import PATIENCE_S
 
 QUICK = settings(
-    max_examples=12,
     deadline=None,
     database=None,
     phases=[Phase.generate],
@@ -34,13 +34,13 @@ def real_names(service):
     }
 
 
-def fuzz(url, schema, token, names, poll):
+def fuzz(url, schema, token, names, poll, examples):
     """Returns the status codes that each operation gave."""
     codes, chance = defaultdict(set), random.Random(1)
 
     def exercise(operation, mode):
         @seed(1)
-        @QUICK
+        @settings(QUICK, max_examples=examples)
         @given(operation.as_strategy(generation_mode=mode))
         def no_server_error(case):
             for given_names in (case.path_parameters, case.query):
@@ -62,8 +62,9 @@ def fuzz(url, schema, token, names, poll):
     return codes
 
 
+@pytest.mark.parametrize("examples", [4, pytest.param(12, marks=pytest.mark.long)])
 @in_loop
-async def test_no_request_gets_a_server_error(tmp_path, free_port, monkeypatch):
+async def test_no_request_gets_a_server_error(tmp_path, free_port, monkeypatch, examples):
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     monkeypatch.chdir(tmp_path)
     loop = asyncio.get_running_loop()
@@ -78,7 +79,8 @@ async def test_no_request_gets_a_server_error(tmp_path, free_port, monkeypatch):
             asyncio.run_coroutine_threadsafe(site.rig.poll(), loop).result()
 
         names = real_names(site.rig.service)
-        codes = await asyncio.to_thread(fuzz, url, schema, site.tokens["engineer"], names, poll)
+        token = site.tokens["engineer"]
+        codes = await asyncio.to_thread(fuzz, url, schema, token, names, poll, examples)
         status = await site.rig.poll()
     assert len(codes) == sum(len(methods) for methods in document["paths"].values())
     assert not any({401, 403, 429} & seen for seen in codes.values())

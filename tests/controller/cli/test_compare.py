@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+from controller.studies import thresholds
 from tests.steady import PATIENCE_S
 
 SHORT = ("compare", "solar-cooling", "--days", "0.02", "--jobs", "1")
@@ -71,7 +72,14 @@ def test_a_file_with_no_tuned_table_gets_a_warning(heathelm, plant_file):
     assert "heathelm tune" in outcome.err
 
 
-def test_tune_prints_a_table_that_beats_the_rules_in_comfort(heathelm, plant_file):
+@pytest.mark.parametrize("whole", [False, pytest.param(True, marks=pytest.mark.long)])
+def test_tune_prints_a_table_that_beats_the_rules_in_comfort(
+    heathelm, plant_file, monkeypatch, whole
+):
+    if not whole:  # one setting, in one stride
+        every = thresholds._directions
+        monkeypatch.setattr(thresholds, "_STRIDES", (8,))
+        monkeypatch.setattr(thresholds, "_directions", lambda knobs: list(every(knobs))[:2])
     days = ("--start", "07-08", "--days", "0.5")
     table = heathelm("tune", plant_file, *days).out
     assert list(tomllib.loads(table)["tuned"]) == ["summer"]

@@ -94,6 +94,7 @@ def test_the_filter_bridges_a_failed_sensor(panel):
     panel.until_alarm("sensor.supply", active=False)
 
 
+@pytest.mark.long
 def test_the_plc_takes_over_while_the_link_is_cut_whatever_the_speed(panel):
     override = {"value": 9, "duration_s": 86400}
     eventually(lambda: panel.api.put("/overrides/chilled_setpoint", json=override).is_success)

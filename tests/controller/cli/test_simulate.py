@@ -8,11 +8,11 @@ from tests.cases.humid import humid_family
 SHORT = ("simulate", "solar-cooling", "--days", "0.02")
 
 
-def test_a_july_week_in_almeria_runs_without_trip_or_violation(heathelm, shared_data):
+@pytest.mark.parametrize("days", [0.55, pytest.param(7, marks=pytest.mark.long)])
+def test_july_in_almeria_runs_without_trip_or_violation(heathelm, shared_data, days):
     weather = shared_data / "weather" / "almeria_pvgis_tmy.epw.gz"
-    outcome = heathelm(
-        "simulate", "solar-cooling", "--weather", weather, "--start", "07-01", "--days", 7, "--json"
-    )
+    span = "--start", "07-01", "--days", days
+    outcome = heathelm("simulate", "solar-cooling", "--weather", weather, *span, "--json")
     result = json.loads(outcome.out)
     assert outcome.status == 0
     assert result["hard_limit_violations"] == 0

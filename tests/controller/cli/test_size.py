@@ -118,6 +118,7 @@ def test_it_resumes_after_ctrl_c_and_new_prices_need_no_runs(heathelm, fragile, 
     assert {d["investment"] for d in json.loads(repriced.out)["designs"]} == {800, 870, 940}
 
 
+@pytest.mark.long
 def test_two_dask_workers_give_the_results_of_a_simulation_here(
     heathelm, fragile, free_port, tmp_path, monkeypatch
 ):

@@ -6,6 +6,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 from tests.controller.cli.processes import ROOT, await_mode, client, started, stop
 from tests.plant_io.feeds.test_tags import LISTS
 from tests.steady import PATIENCE_S, eventually
@@ -61,6 +63,7 @@ def test_run_serves_and_stops_on_ctrl_c_with_nothing_of_posix(plant_file, free_p
     assert "Traceback" not in output
 
 
+@pytest.mark.long
 def test_the_demo_starts_its_soft_plc_and_planner_with_nothing_of_posix(free_port):
     port = free_port()
     with started("demo", "--port", port, environment=LIKE_WINDOWS) as demo:

@@ -5,6 +5,8 @@ import shlex
 import shutil
 from contextlib import ExitStack
 
+import pytest
+
 from controller.plantfile import load
 from tests.controller.cli.processes import ROOT, await_mode, client, started, stop
 from tests.steady import eventually, listens, spare_port
@@ -15,20 +17,27 @@ def blocks(language):
     return re.findall(rf"```{language}\n(.*?)```", page, re.DOTALL)
 
 
-def commands(ports):
+def commands(instead):
     for block in blocks("sh"):
         for line in block.replace("\\\n", " ").splitlines():
             program, *words = shlex.split(line)
             assert program == "heathelm"
-            yield [ports.get(word, word) for word in words]
+            yield [instead.get(word, word) for word in words]
 
 
-def test_the_page_leads_from_a_tag_list_and_a_log_to_a_plan_in_shadow_mode(heathelm, tmp_path):
+@pytest.mark.parametrize(
+    "days",
+    [{"14": "4", "2": "0.1"}, pytest.param({}, marks=pytest.mark.long)],
+    ids=["short", "whole"],
+)
+def test_the_page_leads_from_a_tag_list_and_a_log_to_a_plan_in_shadow_mode(
+    heathelm, tmp_path, days
+):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     (tmp_path / "site.toml").write_text(*blocks("toml"), encoding="utf-8")
     plc, web = spare_port(), spare_port()
     with ExitStack() as running:
-        for words in commands({"5020": plc, "8000": web}):
+        for words in commands({"5020": plc, "8000": web} | days):
             if words[0] not in ("plc", "run"):
                 outcome = heathelm(*words)
                 assert outcome.status == 0, (words, outcome.err)

@@ -13,7 +13,17 @@ from tests.plants.solar import HOUR, SUMMER_DAY, WINTER_DAY, clear_day, simulate
 
 POLL_S = 30.0
 SEASONS = pytest.mark.parametrize("season", ["summer", "winter"])
-HOT_SIDES = ["bypass", "fixed-storage", "variable-storage"]
+STRATEGIES = pytest.mark.parametrize(
+    ("hot_side", "cold_side"),
+    [
+        ("bypass", "fixed-opening"),
+        ("fixed-storage", "fixed-supply"),
+        ("variable-storage", "fixed-opening"),
+        pytest.param("bypass", "fixed-supply", marks=pytest.mark.long),
+        pytest.param("fixed-storage", "fixed-opening", marks=pytest.mark.long),
+        pytest.param("variable-storage", "fixed-supply", marks=pytest.mark.long),
+    ],
+)
 
 
 def controller(numbers=(), **choices):
@@ -53,8 +63,7 @@ def _day(season, hot_side, cold_side, hours, numbers):
 
 
 @SEASONS
-@pytest.mark.parametrize("cold_side", ["fixed-opening", "fixed-supply"])
-@pytest.mark.parametrize("hot_side", HOT_SIDES)
+@STRATEGIES
 def test_every_strategy_keeps_comfort(season, hot_side, cold_side):
     supply = day(season, hot_side, cold_side)["supply"]
     assert supply.max() < 13 if season == "summer" else supply.min() > 50
@@ -93,8 +102,7 @@ def test_fixed_supply_holds_the_supply_closer_than_a_fixed_opening(season, targe
     assert held.std() < free.std()
 
 
-@pytest.mark.parametrize("hot_side", HOT_SIDES)
-@pytest.mark.parametrize("cold_side", ["fixed-opening", "fixed-supply"])
+@STRATEGIES
 @pytest.mark.parametrize(("old", "new"), [("summer", "winter"), ("winter", "summer")])
 def test_the_season_changes_at_noon_with_hot_stores(old, new, hot_side, cold_side):
     truth = simulated(clear_day(900, 15), season=old, start=11 * HOUR)

@@ -109,6 +109,18 @@ def test_hindered_samples_raise_nothing_and_set_no_reference():
     assert plant.days(6, seen=by_hand, element_running=1, element_output=0, **pumping(0.5)) == {}
 
 
+def test_short_runs_are_cycling_and_proper_ones_with_the_same_duty_are_not():
+    def days(period_s):
+        running = lambda utc: utc % period_s < period_s / 6  # noqa: E731
+        return Dictated().days(3, 300, **pumping() | {"heat_pump_running": running})
+
+    assert days(3 * 1800) == {}
+    (fault,) = days(1800).values()
+    assert "about 48 runs a day" in fault.message
+    spared_starts, minute_kwh = 24, pumping()["heat_pump_power"] / 60e3
+    assert fault.monthly.kwh == pytest.approx(MONTH * spared_starts * minute_kwh, rel=0.05)
+
+
 def test_a_backup_is_needless_only_beside_a_machine_with_room_and_unless_planned():
     heating = {"element_output": 2000, "element_power": 2000, "cylinder_layer2": 45}
     assert BACKUP in Dictated().days(3, **heating, **pumping(heat=1000))
@@ -212,6 +224,7 @@ def test_three_faults_in_a_house_give_three_alarms_across_a_recalibration_and_cl
     assert not [alarm for alarm in shadow.active if alarm.startswith("waste.")]
 
 
+@pytest.mark.long
 def test_a_chattering_switch_is_reported_as_short_cycling():
     shadow = watched("school", 2)
     shadow.run(1, chattering("hp1_local_off"))

@@ -1,6 +1,7 @@
 """The band against the truth. It was designed on other weather and other seeds than these."""
 
 import numpy as np
+import pytest
 
 from controller.plantfile import load_plant_or_file
 from controller.studies.closed_loop import simulate
@@ -11,6 +12,7 @@ from tests.cases.live_savings import Accounted
 DAYS = ["06-05", "06-15", "06-25", "07-05", "07-15", "07-25", "08-05", "08-15", "01-15", "02-15"]
 
 
+@pytest.mark.long
 def test_the_band_covers_the_true_saving_in_eight_of_ten_seeds(shared_data):
     weather = read_weather(shared_data / "weather" / "piedmont_45N_8E_pvgis_tmy.csv.gz")
     file, rows = load_plant_or_file("solar-cooling"), []

@@ -85,7 +85,7 @@ def almeria(shared_data):
     return weather, simulate(summer(weather=weather, hour=6)).energy_kwh
 
 
-@both_protocols
+@pytest.mark.parametrize("protocol", ["modbus", pytest.param("s7", marks=pytest.mark.long)])
 @in_loop
 async def test_a_sunny_half_day_over_sockets_ends_within_2_percent_of_simulate(protocol, almeria):
     weather, expected = almeria

@@ -13,7 +13,7 @@ from controller.studies.in_the_loop import judge
 from plants.registry import BUILT_IN
 
 
-@pytest.mark.parametrize("protocol", ["modbus", "s7"])
+@pytest.mark.parametrize("protocol", ["modbus", pytest.param("s7", marks=pytest.mark.long)])
 @pytest.mark.parametrize("name", [name for name in BUILT_IN if name != "solar-cooling"])
 def test_the_demos_morning_passes_every_check_over_a_real_socket(name, protocol):
     scenario = demo_scenario(load_plant_or_file(name), protocol, ScenarioOptions())

@@ -7,6 +7,8 @@ from controller.studies.closed_loop import simulate
 from controller.studies.scenario import Scenario
 from plant_io.feeds.weather import read_weather
 
+pytestmark = pytest.mark.long
+
 
 @pytest.fixture(scope="module")
 def piedmont(shared_data):

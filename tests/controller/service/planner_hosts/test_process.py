@@ -26,10 +26,10 @@ async def poll_until(rig, condition):
     ("flaw", "reason"),
     [
         ("hang", "did not answer within 2 s"),
-        ("crash", "crashed: RuntimeError: no luck"),
+        pytest.param("crash", "crashed: RuntimeError: no luck", marks=pytest.mark.long),
         ("die", "died (exit status 3)"),
         ("infeasible", "found no plan: nothing fits"),
-        ("nan", "not finite"),
+        pytest.param("nan", "not finite", marks=pytest.mark.long),
     ],
 )
 @in_loop
