@@ -14,6 +14,7 @@ from controller.api.gate import Gate, SecurityHeaders
 from controller.api.history import history, savings
 from controller.api.metrics import metrics
 from controller.api.pages import ASSETS, mount_console, reference
+from controller.api.parameters import parameters
 from controller.api.plant import plant
 from controller.api.prices import prices
 from controller.api.problems import documented, handle_refusals
@@ -55,6 +56,7 @@ def create_app(
         schedules.writes(service),
         forecasts(service),
         prices(service),
+        parameters(service),
         history(service),
         savings(service),
         alarms.reads(service),

@@ -17,6 +17,7 @@ Values = Mapping[str, float]
 IDENTIFIED_WITHIN = 0.05
 _ROUGH_WITHIN, _USEFUL_WITHIN = 0.15, 0.4
 _CORRELATED = 0.6
+_UNMOVED = 1e-4
 
 
 @dataclass(frozen=True)
@@ -301,7 +302,7 @@ class Estimate:
     """With `low`, its 95 % interval, while every other parameter is free too."""
     verdict: Verdict
     with_group: bool = False
-    """It is collinear with one that is adopted, whose estimate holds only along with this."""
+    """It was fitted along with one that is adopted, whose estimate holds only along with this."""
 
     @property
     def adopted(self) -> bool:
@@ -347,7 +348,8 @@ def judge(solution: Solution) -> Fit:
             verdict = Verdict.COLLINEAR if any(i in g for g in groups) else Verdict.UNINFORMED
         move = float(solution.moves[i])
         low, high = sorted(p.moved(move + side * float(widths[i])) for side in (-1, 1))
-        with_group = not adopted[i] and any(i in g and adopted[g].any() for g in groups)
+        # Every estimate leans on all the others, so a set is used whole or not at all.
+        with_group = bool(not adopted[i] and adopted.any() and abs(move) > _UNMOVED)
         estimates.append(Estimate(p, p.moved(move), low, high, verdict, with_group))
     names = tuple(tuple(solution.parameters[i].name for i in group) for group in groups)
     return Fit(tuple(estimates), names, solution.converged, solution.readings, solution.outliers)

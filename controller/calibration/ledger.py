@@ -12,7 +12,10 @@ WINDOW_S = 14 * DAY_S
 FIRST_S = 7 * DAY_S
 _SECOND_S = 6.5 * DAY_S
 """After the first, so that two weeks in shadow mode end with a second fit."""
+_HELD_BACK_S = 2 * WINDOW_S
+"""After somebody has gone back, so that the next fit has none of the same history."""
 _MOST_KEPT = 50
+STAYS = "The model stays as it was, because"
 
 
 class _Frozen(BaseModel):
@@ -57,8 +60,8 @@ class Ledger(_Frozen):
     last_at: float | None = None
     due_at: float | None = None
     fits: int = 0
-    paused: bool = False
-    """Somebody has gone back, so nothing is adopted until somebody asks for a recalibration."""
+    since: float | None = None
+    """Earlier history may be of another plant file, and so of other equipment."""
 
     @property
     def in_force(self) -> ParameterSet:
@@ -72,18 +75,19 @@ class Ledger(_Frozen):
 
     def watching(self, utc: float, every_days: float) -> Self:
         """With a first date, and with a new one if the clock has been set far back."""
-        if self.due_at is not None and self.due_at - utc <= max(every_days * DAY_S, FIRST_S):
+        longest_s = max(every_days * DAY_S, _HELD_BACK_S) + DAY_S
+        if self.due_at is not None and self.due_at - utc <= longest_s:
             return self
-        return self.model_copy(update={"due_at": utc + FIRST_S})
+        return self.model_copy(update={"due_at": utc + FIRST_S, "since": utc})
 
     def is_due(self, utc: float) -> bool:
-        return not self.paused and self.due_at is not None and utc >= self.due_at
+        return self.due_at is not None and utc >= self.due_at
 
     def after(self, attempt: Attempt, utc: float, every_days: float) -> Self:
         """What could not be fitted is tried again the next day."""
         fitted, every_s = attempt.outcome in ("adopted", "rejected"), max(every_days, 1) * DAY_S
         wait_s = DAY_S if not fitted else every_s if self.fits else min(_SECOND_S, every_s)
-        changes = {"last": attempt, "last_at": utc, "due_at": utc + wait_s, "paused": False}
+        changes = {"last": attempt, "last_at": utc, "due_at": utc + wait_s}
         ledger = self.model_copy(update=changes | {"fits": self.fits + fitted})
         if attempt.parameters is None:
             return ledger
@@ -98,7 +102,7 @@ class Ledger(_Frozen):
             else each
             for each in self.history
         )
-        ledger = self.model_copy(update={"history": history, "paused": True})
+        ledger = self.model_copy(update={"history": history, "due_at": utc + _HELD_BACK_S})
         return ledger._with(Adoption(utc=utc, parameters=parameters, reason=reason))
 
     def _with(self, adoption: Adoption) -> Self:

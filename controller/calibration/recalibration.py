@@ -8,12 +8,12 @@ from operator import attrgetter
 import numpy as np
 
 from controller.calibration.estimation import Parameter
-from controller.calibration.ledger import DAY_S, WINDOW_S, Attempt, Score
+from controller.calibration.ledger import DAY_S, STAYS, WINDOW_S, Attempt, Score
 from controller.calibration.parameters import uncertain
 from controller.calibration.quick_fit import SAMPLE_S, QuickFit, quick_fit
 from controller.calibration.samples import Record
 from controller.calibration.trial import hourly_errors
-from controller.calibration.whole_plant import Problem, comparable, important
+from controller.calibration.whole_plant import Problem, comfort_sensors, comparable, tolerated
 from controller.estimation.parameter_set import ParameterSet
 from controller.learning.spans import Span
 from controller.plantfile.tuning import Tuning
@@ -33,10 +33,7 @@ _BETTER = 0.97
 """What the errors must fall to, in the geometric mean over the sensors."""
 _COMFORT = 3.0
 """The weight in that mean of a sensor that comfort is judged by."""
-_WORSE, _MUCH_WORSE = 1.1, 1.5
-"""What the error of an important sensor may rise to, and that of any other."""
 _STUCK_S = 2 * DAY_S
-_STAYS = "The model stays as it was, because"
 
 
 class _Unfit(Exception):
@@ -63,16 +60,16 @@ def recalibrate(
             for values in ({p.name: p.value for p in parameters}, fit.values)
         )
     except _Unfit as why:
-        return Attempt(outcome="skipped", sentence=f"{_STAYS} {why}.")
+        return Attempt(outcome="skipped", sentence=f"{STAYS} {why}.")
     except InputError:
-        return Attempt(outcome="skipped", sentence=f"{_STAYS} it cannot follow the history.")
+        return Attempt(outcome="skipped", sentence=f"{STAYS} it cannot follow the history.")
     candidate = _as_set(plant, fit, in_force)
     scores = dict(_scores(problem.sensors, old, new))
     ratios = {s.name: _ratio(s, scores[s.name]) for s in problem.sensors if s.name in scores}
     share = _overall(plant, ratios)
     objection = _off_nameplate(plant, candidate) or _objection(plant, share, ratios)
     sentence = (
-        f"{_STAYS} {objection}."
+        f"{STAYS} {objection}."
         if objection
         else f"New parameters from {days:.0f} days of history predict the last "
         f"{_HELD_OUT * days:.0f}, which were not fitted, with {100 * (1 - share):.0f} % less error."
@@ -121,6 +118,12 @@ def _usable(record: Record, spans: Sequence[Span], model: Model) -> Record:
     kept = replace(
         record, times=times[usual], series={n: v[usual] for n, v in record.series.items()}
     )
+    for command in model.commands:
+        read = (kept.series.get(name or "") for name in (command.name, command.feedback))
+        if command.high > command.least and not any(
+            v is not None and np.isfinite(v).any() for v in read
+        ):
+            raise _Unfit(f'the command "{command.description}" is not read back')
     inputs = [model.signals[each.name] for each in model.inputs]
     for signal in (*comparable(model), *inputs):
         if signal.name in kept.series and _has_failed(signal, kept):
@@ -193,7 +196,7 @@ def _ratio(sensor: Sensor, score: Score) -> float:
 
 def _overall(plant: Plant, ratios: Mapping[str, float]) -> float:
     """Their geometric mean, without sensors that are unchanged, such as an idle machine's."""
-    comfort = {limit.signal for limit in plant.limits if limit.kind == "comfort"}
+    comfort = comfort_sensors(plant)
     weights = {n: _COMFORT if n in comfort else 1.0 for n, r in ratios.items() if r != 1}
     total = sum(weight * np.log(ratios[name]) for name, weight in weights.items())
     return float(np.exp(total / sum(weights.values()))) if weights else 1.0
@@ -213,9 +216,8 @@ def _off_nameplate(plant: Plant, candidate: ParameterSet) -> str | None:
 def _objection(plant: Plant, share: float, ratios: Mapping[str, float]) -> str | None:
     if share > _BETTER:
         return "a new fit predicts the held-out days no better"
-    weighty = important(plant)
-    for name, ratio in ratios.items():
-        if ratio > (_WORSE if name in weighty else _MUCH_WORSE):
-            words = plant.model().signals[name].description
-            return f'a new fit predicts "{words}" {100 * (ratio - 1):.0f} % worse on held-out days'
+    for sensor in plant.model().sensors:
+        if (ratio := ratios.get(sensor.name, 1.0)) > tolerated(plant, sensor):
+            worse = f"{100 * (ratio - 1):.0f} % worse"
+            return f'a new fit predicts "{sensor.description}" {worse} on the held-out days'
     return None

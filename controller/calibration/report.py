@@ -64,10 +64,10 @@ def calibration_report(calibration: Calibration, timezone: str, sources: Sequenc
         _table(parameter_rows(calibration.fit)),
         *map(paragraph, findings(calibration.fit)),
         paragraph(
-            "“Identified” is known within 5 %, and “rough” less well. A collinear group changes as "
-            "a whole or not at all. The others keep their old values. Intervals allow for "
-            "residuals that are correlated in time, but not for a sensor that is off or a model "
-            "that is wrong."
+            "“Identified” is known within 5 %, and “rough” less well. The set changes as a whole "
+            "or not at all; what the data say little about stays near its old value. Intervals "
+            "allow for residuals that are correlated in time, but not for a sensor that is off or "
+            "a model that is wrong."
         ),
         "<h2>On data that were not fitted</h2>",
         paragraph(calibration.scoring),
@@ -86,7 +86,10 @@ def _row(estimate: Estimate) -> tuple[str, ...]:
     if estimate.verdict is Verdict.ZEROED:
         interval = "-"
     new = _number(estimate.value) if estimate.adopted else "-"
-    verdict = "collinear: with its group" if estimate.with_group else _VERDICTS[estimate.verdict]
+    verdict = _VERDICTS[estimate.verdict]
+    if estimate.with_group:
+        collinear = estimate.verdict is Verdict.COLLINEAR
+        verdict = "collinear: with its group" if collinear else "uninformed: with the set"
     # A plant file's words on a number begin with its unit, and may need the rest to complete it.
     return parameter.name, _number(parameter.value), new, interval, verdict, parameter.description
 

@@ -1,7 +1,7 @@
 """Fits a plant's model to a record of it, and scores it on the part that was held out."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -149,7 +149,21 @@ def calibrate(
     )
     split, used = float(samples.times[len(fitted)]), _use_made(record, problem, run)
     notes, doubts = (used, *_stuck(problem.constant)), (*_too_short(fitted), *_far_off(fit))
+    doubts += tuple(_clearly_worse(plant, sensors, traces, split))
     return Calibration(plant.family.title, fit, traces, split, scoring, notes, doubts=doubts)
+
+
+def _clearly_worse(
+    plant: Plant, sensors: Sequence[Sensor], traces: Sequence[Trace], since: float
+) -> Iterator[str]:
+    for sensor, trace in zip(sensors, traces, strict=True):
+        before, after = trace.rmse(since) or (0.0, 0.0)
+        if after > tolerated(plant, sensor) * before and after > sensor.noise / sensor.unit.si:
+            yield (
+                f"The new values predict {sensor.name} worse than the old on the held-out data: "
+                f"{after:.3g} against {before:.3g} {trace.unit.replace('°C', 'K')}. Check that "
+                "sensor, give a longer log, or keep the old values."
+            )
 
 
 def _stuck(names: Sequence[str]) -> list[str]:
@@ -206,10 +220,15 @@ def comparable(model: Model) -> list[Sensor]:
     ]
 
 
-def important(plant: Plant) -> set[str]:
-    """The sensors that comfort is judged by, and the meters."""
-    comfort = {limit.signal for limit in plant.limits if limit.kind == "comfort"}
-    return {s.name for s in comparable(plant.model()) if s.name in comfort or s.unit == KILOWATT}
+def comfort_sensors(plant: Plant) -> set[str]:
+    return {limit.signal for limit in plant.limits if limit.kind == "comfort"}
+
+
+def tolerated(plant: Plant, sensor: Sensor) -> float:
+    """The factor by which new parameters may raise its error before it is clearly worse."""
+    return (
+        1.1 if sensor.name in comfort_sensors(plant) else 1.25 if sensor.unit == KILOWATT else 1.5
+    )
 
 
 class Problem:

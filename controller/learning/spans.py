@@ -35,6 +35,9 @@ class Spans:
             start = spans.pop()[0]
         spans.append((start, seen.utc, reason))
 
+    def since(self, utc: float) -> list[Span]:
+        return [(max(start, utc), end, why) for start, end, why in self.spans if end > utc]
+
     def export(self) -> JsonValue:
         return [list(span) for span in self.spans]
 

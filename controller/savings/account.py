@@ -69,6 +69,11 @@ class Savings:
         """From now on, go by these prices."""
         self._costing = costing
 
+    @property
+    def compares(self) -> bool:
+        """Whether the plant's model could be copied."""
+        return isinstance(self._built, Comparison)
+
     def adopt(self, comparison: Comparison) -> None:
         """From now on, go by this one, which is made for the model that the filter now has."""
         if isinstance(self._built, Comparison):

@@ -30,6 +30,7 @@ from plant_io.clock import Instant
 from plant_io.errors import InputError
 from plant_io.link import Link
 from plants.calendar import Calendar
+from plants.plant import Plant
 from plants.settings import Settings
 
 MISFIT_ALARM = "storage.misfit"
@@ -110,6 +111,15 @@ def _stands(controls: Controls) -> bool:
     return controls.alarms.is_active(MISFIT_ALARM) and controls.orders.mode is Mode.SHADOW
 
 
+def fingerprint(file: PlantFile, plant: Plant) -> str:
+    """It changes with whatever in the plant file gives the model's numbers their meaning."""
+    model = plant.model()
+    names = [[each.name for each in part] for part in (model.states, model.unknowns, model.outputs)]
+    assembled = [file.equipment, model.latches] if file.equipment else []
+    meaning = json.dumps([names, file.parameters, *assembled], sort_keys=True, default=str)
+    return hashlib.sha256(meaning.encode()).hexdigest()
+
+
 class Checkpoint:
     def __init__(
         self,
@@ -121,13 +131,7 @@ class Checkpoint:
     ) -> None:
         self._state, self._link, self._link_monotonic = state, link, link_monotonic
         self._file, self._forecaster, self.plant = file, forecaster, state.plant
-        model = state.plant.model()
-        names = [
-            [each.name for each in part] for part in (model.states, model.unknowns, model.outputs)
-        ]
-        assembled = [file.equipment, model.latches] if file.equipment else []
-        meaning = json.dumps([names, file.parameters, *assembled], sort_keys=True, default=str)
-        self._model = hashlib.sha256(meaning.encode()).hexdigest()
+        self._model = fingerprint(file, state.plant)
         self._hours: dict[str, float] = {}
         self.discarded: list[str] = []
         """What could not be taken over and is learned or fetched again, and why."""

@@ -242,7 +242,7 @@ class Operator:
         old, new = map(_forecast_summary, (self._forecaster.standing(now.utc).forecast, forecast))
         entry = Entry.of(now.utc, who, "forecast", "forecast", old, new, reason)
         state = forecast_state(body, now)
-        await self._on_loop(
+        await self.on_loop(
             self._queue.record(entry, state, lambda: self._forecaster.accept(forecast))
         )
 
@@ -270,7 +270,7 @@ class Operator:
                 await self._take_prices(pushed, carrier, (new,), who, reason)
             return new
 
-        return await self._on_loop(push())
+        return await self.on_loop(push())
 
     async def forget_prices(self, carrier: str, who: str = "operator", reason: str = "") -> None:
         async def forget() -> None:
@@ -279,14 +279,18 @@ class Operator:
                 pushed = self._forecaster.pushed_prices.without(carrier)
                 await self._take_prices(pushed, carrier, (), who, reason)
 
-        await self._on_loop(forget())
+        await self.on_loop(forget())
 
     async def audit(
         self, who: str, action: str, target: str, old: object, new: object, reason: str = ""
     ) -> None:
         """Record an action that is carried out elsewhere, or raise AuditError. Values are JSON."""
         entry = Entry.of(self._clock.now().utc, who, action, target, old, new, reason)
-        await self._on_loop(self._queue.record(entry, {}))
+        await self.record(entry, {})
+
+    async def record(self, entry: Entry, state: Mapping[str, str]) -> None:
+        """Likewise, in one transaction with the parts of the saved state that it changes."""
+        await self.on_loop(self._queue.record(entry, state))
 
     async def _give(self, order: _Order[None], who: str, reason: str) -> Status:
         return (await self._snapshot_after(order, who, reason)).status
@@ -296,7 +300,7 @@ class Operator:
             await self._queue.carry_out(order, who, reason)
             return self._latest()
 
-        return await self._on_loop(carry_out())
+        return await self.on_loop(carry_out())
 
     async def _on_machine(
         self, name: str, change: Callable[[Controls], None], who: str, reason: str
@@ -314,7 +318,7 @@ class Operator:
             return alarm.model_dump(mode="json", include=_ALARM_STATE) if alarm else None
 
         order = _Order(action, alarm_id, change, read)
-        return await self._on_loop(self._queue.carry_out(order, who, reason))
+        return await self.on_loop(self._queue.carry_out(order, who, reason))
 
     async def _take_prices(
         self, pushed: PushedPrices, carrier: str, new: tuple[Prices, ...], who: str, reason: str
@@ -325,7 +329,7 @@ class Operator:
         state = prices_state(pushed, self._file.currency, now)
         await self._queue.record(entry, state, lambda: self._forecaster.accept_prices(pushed))
 
-    async def _on_loop(self, work: Coroutine[None, None, _T]) -> _T:
+    async def on_loop(self, work: Coroutine[None, None, _T]) -> _T:
         """Run it on the cycle's loop, to its end even if the caller leaves."""
         loop = self.loop or asyncio.get_running_loop()
         if loop is asyncio.get_running_loop():

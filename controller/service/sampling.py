@@ -28,6 +28,9 @@ class Sampler:
         self._sensors = [sensor for sensor in self._model.sensors if sensor.name in file.tags]
         self._read = {s.name: s.name for s in self._sensors}
         self._read |= {f"applied.{name}": name for name in self._model.command}
+        inputs, outputs = enumerate(self._model.inputs), self._model.output_index
+        self._guessed = [(i, each) for i, each in inputs if each.name not in outputs]
+        """What stood in for these, such as a forecast's sun, is kept for recalibration."""
         self._tariffs: dict[str, float] = {}
         self._tariff_minute = math.nan
         self.tags = list(self._tags(snapshot))
@@ -62,6 +65,10 @@ class Sampler:
             f"estimate.{name}": model.signals[name].unit.from_si(si)
             for name, si in snapshot.estimated().items()
         }
+        values |= {
+            f"estimate.{s.name}": s.unit.from_si(snapshot.estimate.d.item(i))
+            for i, s in self._guessed
+        }
         return values | {f"store.{name}": temp for name, temp in stores.items()}
 
     def _tariffs_at(self, utc: float) -> dict[str, float]:
@@ -83,6 +90,7 @@ class Sampler:
             yield _tag(f"applied.{command.name}", "applied", command)
         for signal in {s.name: s for s in (*model.outputs, *model.unknowns)}.values():
             yield _tag(f"estimate.{signal.name}", "estimate", signal)
+        yield from (_tag(f"estimate.{s.name}", "estimate", s) for _, s in self._guessed)
         for store in model.stores:
             words = f"Mean temperature of the store {store}"
             yield Tag(name=f"store.{store}", kind="store", unit="°C", description=words)

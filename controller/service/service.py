@@ -24,6 +24,7 @@ from controller.service.metrics import Meter
 from controller.service.operator import CommandQueue, Operator
 from controller.service.planner_hosts.host import Failure, PlannerHost
 from controller.service.planner_hosts.process import PlannerProcess
+from controller.service.recalibration.recalibrator import Recalibrator
 from controller.service.sampling import Sampler
 from controller.service.status import CalendarStatus, MachineStatus, PlanStatus, Status
 from controller.service.status_snapshot import StatusSnapshot
@@ -84,10 +85,12 @@ class Service:
         self._latest = self._look()
         self._good: Mapping[str, float] = {}
         self.savings = Savings(file, self.plant, self.forecaster.costing)
+        self.recalibrator = Recalibrator(file, self.state, self.savings, clock, data)
         self.storage = None if data is None else self._open_storage(data, mode)
         self._bookkeeper = Bookkeeper(self.savings, self.storage)
         queue = CommandQueue(self._controls, self._turn, self._publish, self.storage)
         self.operator = Operator(file, clock, self.forecaster, queue, lambda: self._latest)
+        self.recalibrator.connect(self.operator, self._turn, self.storage)
 
     async def start(self) -> None:
         """Needs no PLC: the service is offline until a cycle finds one."""
@@ -115,6 +118,7 @@ class Service:
             self._publish()
             if self.storage:
                 self.storage.record(self._latest, self._controls())
+            self.recalibrator.review()
             return decision
 
     async def run(self) -> None:
@@ -135,6 +139,7 @@ class Service:
                 await self._dispatcher.stop()
             finally:
                 self._forecaster.stop()
+                await self.recalibrator.stop()
                 await self._planner.stop()
                 await self.alarming.stop()
                 if self.storage:
@@ -240,6 +245,7 @@ class Service:
         checkpoint = Checkpoint(self.file, self.state, self._link, self._monotonic, self.forecaster)
         sampler = Sampler(self.file, self._latest, self.forecaster)
         storage = Storage(data, self.file, sampler, checkpoint)
+        checkpoint.discarded += self.recalibrator.restore(storage.historian.saved)
         checkpoint.discarded += self.savings.restore(storage.historian.saved)
         storage.resume(self._controls(), mode)
         self._publish()

@@ -2,28 +2,18 @@
 
 import asyncio
 import logging
-import pickle
-from asyncio.subprocess import PIPE, Process
-from contextlib import suppress
 
 from controller.planning.plan import Plan, PlanRequest
 from controller.planning.planners import make_planner
 from controller.plantfile import PlantFile
+from controller.service.child import Child, ChildError, spawned
 from controller.service.planner_hosts.host import Failure, PlannerFactory
-from controller.service.planner_hosts.worker import HEADER, frame
-from plant_io.system import python_child
 
 _START_DEADLINE_S = 120.0
 _FIRST_BACKOFF_S, _LONGEST_BACKOFF_S = 0.5, 60.0
-_MOST_PRINTED = 8192
 _PROGRAM = "from controller.service.planner_hosts.worker import main; main()"
-_ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
 
 _log = logging.getLogger(__name__)
-
-
-class _Broken(Exception):
-    """The worker has to be replaced. The message says why."""
 
 
 class PlannerProcess:
@@ -66,7 +56,7 @@ class PlannerProcess:
             try:
                 await self._one_life()
             except Exception as error:
-                known = isinstance(error, _Broken)
+                known = isinstance(error, ChildError)
                 reason = str(error) if known else f"the planner's process failed: {error!r}"
                 _log.warning("Restarting the planner in %g s, because %s.", self._backoff_s, reason)
                 self._settle(Failure(reason))
@@ -75,41 +65,34 @@ class PlannerProcess:
             self._backoff_s = min(2 * self._backoff_s, _LONGEST_BACKOFF_S)
 
     async def _one_life(self) -> None:
-        command, options = python_child(_PROGRAM, **_ONE_THREAD)
-        worker = await asyncio.create_subprocess_exec(*command, stderr=PIPE, **options)
-        self.pid = worker.pid
-        ended = asyncio.create_task(worker.wait())
-        relay = asyncio.create_task(_log_output(worker))
-        try:
-            await _exchange(worker, (self._file, self._factory), _START_DEADLINE_S, "start")
-            while True:
-                await self._wait_for_request(ended)
-                await self._plan(worker)
-        finally:
-            self.pid = None
-            with suppress(ProcessLookupError):
-                worker.kill()
-            await ended
-            await relay
+        async with spawned(_PROGRAM, "planner") as worker:
+            self.pid = worker.pid
+            try:
+                await _exchange(worker, (self._file, self._factory), _START_DEADLINE_S, "start")
+                while True:
+                    await self._wait_for_request(worker)
+                    await self._plan(worker)
+            finally:
+                self.pid = None
 
-    async def _wait_for_request(self, ended: asyncio.Task[int]) -> None:
+    async def _wait_for_request(self, worker: Child) -> None:
         asked = asyncio.create_task(self._asked.wait())
         try:
-            await asyncio.wait([asked, ended], return_when=asyncio.FIRST_COMPLETED)
+            await asyncio.wait([asked, worker.ended], return_when=asyncio.FIRST_COMPLETED)
         finally:
             asked.cancel()
-        if ended.done():
-            raise _death(ended.result())
+        if worker.ended.done():
+            raise worker.death(worker.ended.result())
 
-    async def _plan(self, worker: Process) -> None:
+    async def _plan(self, worker: Child) -> None:
         deadline_s = self._file.tuning.plan_deadline_s
         reply = await _exchange(worker, self._request, deadline_s, "answer")
         if not isinstance(reply, Plan | Failure):
-            raise _Broken("the planner's answer made no sense")
+            raise ChildError("the planner's answer made no sense")
         spoilt = isinstance(reply, Plan) and not reply.is_finite()
         self._settle(reply)
         if spoilt:
-            raise _Broken("its plan holds a number that is not finite")
+            raise ChildError("its plan holds a number that is not finite")
         self._backoff_s = _FIRST_BACKOFF_S
 
     def _settle(self, answer: Plan | Failure) -> None:
@@ -118,32 +101,8 @@ class PlannerProcess:
             self._asked.clear()
 
 
-async def _log_output(worker: Process) -> None:
-    """Sharing our standard error would stall the planner whenever nothing reads that."""
-    while worker.stderr and (printed := await worker.stderr.read(_MOST_PRINTED)):
-        if text := printed.decode(errors="replace").strip():
-            _log.warning("The planner printed: %s", text)
-
-
-async def _exchange(worker: Process, message: object, deadline_s: float, verb: str) -> object:
-    if worker.stdin is None or worker.stdout is None:
-        raise _Broken("the planner's process has no pipes")
-    try:
-        async with asyncio.timeout(deadline_s):
-            try:
-                worker.stdin.write(frame(message))
-                await worker.stdin.drain()
-                (size,) = HEADER.unpack(await worker.stdout.readexactly(HEADER.size))
-                reply = pickle.loads(await worker.stdout.readexactly(size))
-            except (asyncio.IncompleteReadError, ConnectionError):
-                raise _death(await worker.wait()) from None
-    except TimeoutError:
-        raise _Broken(f"the planner did not {verb} within {deadline_s:g} s") from None
+async def _exchange(worker: Child, message: object, deadline_s: float, verb: str) -> object:
+    reply = await worker.exchange(message, deadline_s, verb)
     if isinstance(reply, Failure) and reply.crashed:
-        raise _Broken(reply.reason)
+        raise ChildError(reply.reason)
     return reply
-
-
-def _death(status: int) -> _Broken:
-    how = f"signal {-status}" if status < 0 else f"exit status {status}"
-    return _Broken(f"the planner's process died ({how})")

@@ -47,7 +47,7 @@ def test_intervals_hold_when_residuals_are_correlated():
     assert textbook < 50
 
 
-def test_what_the_data_cannot_tell_keeps_its_value():
+def test_a_set_is_written_whole_and_what_does_not_act_keeps_its_value():
     data = noisy_decay()
     parameters = [Parameter(name, 1.2) for name in ("area", "efficiency", "rate", "idle")]
     result = fit(lambda v: data - decay(v | {"size": v["area"] * v["efficiency"]}), parameters)
@@ -58,8 +58,9 @@ def test_what_the_data_cannot_tell_keeps_its_value():
         Verdict.UNINFORMED,
     ]
     assert result.collinear == (("area", "efficiency"),)
-    rate = pytest.approx(0.7, rel=0.01)
-    assert result.values == {"area": 1.2, "efficiency": 1.2, "rate": rate, "idle": 1.2}
+    area, efficiency, rate, idle = result.values.values()
+    assert (area * efficiency, rate) == pytest.approx((3.0, 0.7), rel=0.01)
+    assert idle == 1.2
 
 
 def test_an_estimate_stays_within_its_bounds():

@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 
 from controller.calibration.estimation import Verdict
+from controller.calibration.outcome import Trace
 from controller.calibration.parameters import chosen, with_values
 from controller.calibration.samples import Record, sampled, without_spikes
+from controller.calibration.whole_plant import _clearly_worse
 from controller.plantfile import build_plant, load_plant_or_file
 from plant_io.errors import InputError
 from tests.cases.calibration import trial
@@ -68,3 +70,12 @@ def test_no_sharp_sample_is_a_mean_over_a_switch():
     means = samples.u_mean[:, model.command_index["chiller"]]
     assert set(means) == {0, 1}
     assert means @ samples.durations == pytest.approx(30 * running[1:].sum())
+
+
+def test_a_clearly_worse_room_is_warned_of_whatever_the_other_sensors_gain():
+    house, times = build_plant(load_plant_or_file("house")), np.arange(4.0)
+    errors = {"rooms_temp": (0.053, 0.061), "header_temp": (1.0, 0.2), "cylinder_top": (1.0, 1.1)}
+    sensors = [house.model().signals[name] for name in errors]
+    traces = [Trace(n, "°C", times, 0 * times, *np.outer(e, [1] * 4)) for n, e in errors.items()]
+    (warning,) = _clearly_worse(house, sensors, traces, since=2)
+    assert "rooms_temp worse" in warning and "0.061 against 0.053 K" in warning

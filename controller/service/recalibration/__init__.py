@@ -1,0 +1,1 @@
+"""Recalibration in service: when it runs, its own process, and adopting what it finds."""
