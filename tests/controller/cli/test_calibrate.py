@@ -82,7 +82,8 @@ def test_the_new_file_is_the_old_one_with_the_fitted_values(calibrate, folder, t
     truth, fitted = mismatched(build_plant(load(old)), 0.15, 1), build_plant(load(new))
     assert fitted.parameters.collector.absorbed == pytest.approx(absorbed(result), rel=1e-4)
     assert absorbed(result) == pytest.approx(truth.parameters.collector.absorbed, rel=0.05)
-    assert result["parameters"]["tanks.loss_rate"]["new"] == 2.778
+    loss = result["parameters"]["tanks.loss_rate"]  # the data say little of it
+    assert loss["new"] == loss["estimate"] == pytest.approx(2.778, rel=0.02)
     assert all(s["rmse_after"] < s["rmse_before"] for s in result["held_out"].values())
     assert old.read_text() == before
     assert re.findall("#.*", new.read_text()) == re.findall("#.*", before)
