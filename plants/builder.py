@@ -8,7 +8,7 @@ from dataclasses import replace
 import casadi as ca
 
 from plants.expressions import Expr
-from plants.model import EXPORT, ConvexPower, Model, Resolution, State
+from plants.model import EXPORT, ConvexPower, LoadTerm, Model, Resolution, State
 from plants.ranges import with_valid_ranges
 from plants.signals import Command, Input, Sensor, Signal, Unknown
 from plants.units import KILOWATT
@@ -32,6 +32,7 @@ class ModelBuilder:
         self._purchases: list[str] = []
         self._constraints: list[Expr] = []
         self._convex: list[ConvexPower] = []
+        self._loads: list[LoadTerm] = []
 
     @property
     def lumped(self) -> bool:
@@ -138,6 +139,16 @@ class ModelBuilder:
     def convex(self, power: ConvexPower) -> None:
         self._convex.append(power)
 
+    def load(self, term: LoadTerm) -> None:
+        """Have the controller learn this load's course. It adds nothing to the equations."""
+        outside = {signal.name for signal, _ in (*self._inputs, *self._unknowns)}
+        if others := sorted(set(term.arguments) - outside):
+            raise ValueError(
+                f"the load {term.name} depends on {', '.join(others)}. Write it with inputs and "
+                "unknowns alone, and put a usual value in place of a state."
+            )
+        self._loads.append(term)
+
     def finish(self) -> Model:
         states = self._states_with_lumped_capacity()
         disturbances = [symbol for _, symbol in (*self._inputs, *self._unknowns)]
@@ -159,6 +170,7 @@ class ModelBuilder:
             purchases=tuple(self._purchases),
             constraints=_column(self._constraints),
             convex=tuple(self._convex),
+            loads=tuple(self._loads),
         )
         return with_valid_ranges(model)
 

@@ -62,6 +62,43 @@ class ConvexPower:
 
 
 @dataclass(frozen=True, eq=False)
+class LoadTerm:
+    """A demand or gain that follows people and weather, so that its course can be learned."""
+
+    name: str
+    description: str
+    watts: Expr
+    """Of inputs and unknowns alone. With each unknown at its nominal value, the file's guess."""
+    through: str
+    """The unknown by which plans take a forecast. `watts` must be affine in it."""
+    meters: tuple[str, ...] = ()
+    """Outputs that rise by as much as it does, the best first. They need not have sensors."""
+    stores: tuple[str, ...] = ()
+    """Without a meter, heat that the model misses in these counts as this load's."""
+    warms: bool = False
+    """Whether it adds heat to those, as a gain or a demand for cold does."""
+    season: str | None = None
+    """The only one in which it exists."""
+    negligible: float = 0.0
+    """W under which it is more likely an error of the model than a load."""
+
+    @cached_property
+    def arguments(self) -> tuple[str, ...]:
+        return tuple(symbol.name() for symbol in ca.symvar(ca.SX(self.watts)))
+
+    def at(self, values: Mapping[str, Array | float], count: int) -> Array:
+        """W at `count` moments, from each of `arguments` at those."""
+        if not self.arguments:
+            return np.full(count, float(self.watts))
+        columns = np.array([np.broadcast_to(values[name], count) for name in self.arguments])
+        return np.asarray(self._function(columns).full()[0])
+
+    @cached_property
+    def _function(self) -> ca.Function:
+        return ca.Function("load", [ca.vertcat(*ca.symvar(self.watts))], [self.watts])
+
+
+@dataclass(frozen=True, eq=False)
 class Model:
     """`dx/dt = rates(x, u, d)` and `y = values(x, u, d)`, as CasADi SX expressions.
 
@@ -96,6 +133,7 @@ class Model:
     """Only for a model whose quick states have linear equations: a kink would make it diverge."""
     fastest_rate: float = 0.0
     """1/s, where its quickest response does not show with the plant at its initial state."""
+    loads: tuple[LoadTerm, ...] = ()
 
     @cached_property
     def sensors(self) -> tuple[Sensor, ...]:

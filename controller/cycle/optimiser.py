@@ -13,6 +13,7 @@ from controller.forecasting.habits import Habits
 from controller.forecasting.outlook import RECENT_S, Outlook
 from controller.learning import Learning
 from controller.learning.hindrances import Hindrances
+from controller.learning.loads import LoadLearner
 from controller.learning.observation import Observation
 from controller.learning.trust import Standing, Trust
 from controller.learning.waste import EnergyFaults
@@ -31,7 +32,6 @@ from plants.family import Season
 from plants.interlocks.guard import Guard
 from plants.limits import Limit
 from plants.model import Array
-from plants.network.network import UNLISTED
 from plants.plant import Plant
 from plants.timeline import Timeline
 
@@ -71,6 +71,7 @@ class Optimiser:
         self.trust = Trust(plant, tuning)
         self.learning.learners |= self.trust.learners
         self.learning.learners["energy_faults"] = self.energy_faults = EnergyFaults(plant)
+        self.loads = self.learning.learners["loads"] = LoadLearner(plant)
         self._hindrances = Hindrances(plant.model())
         self.followed = False
         """Whether the plant got its last proposal. The cycle keeps this up to date."""
@@ -213,8 +214,6 @@ class Optimiser:
             self.estimator.lose_track()  # restarted, and the PLC's rules ran meanwhile
         self.estimate = self.estimator.step(values, expected, unseen_s)
         self._triggers.watch(self.estimate, season, self.step, self.schedule.plan_time(now))
-        if self.dispatcher:
-            self.dispatcher.observe_meter(values, self.estimate, now.utc)
         if self.habits and self.estimate.elapsed_s:
             flow = self.estimate.unknown_means[self.habits.unknown]
             self.habits.observe(now.utc, self.estimate.elapsed_s, flow)
@@ -250,6 +249,7 @@ class Optimiser:
                 hindrance,
                 self.parameters,
                 foresee if outlook else None,
+                season.name,
             )
         )
 
@@ -282,11 +282,12 @@ class Optimiser:
         names = self._plant.model().disturbance_index
         trips = self._trips()
         held = {name: o for name, o in self._overrides.items() if name not in trips}
+        recent = dict(zip(names, self._recent.tolist(), strict=False))
         request = PlanRequest(
             now.utc,
             season.name,
             self.estimate,
-            dict(zip(names, self._recent.tolist(), strict=False)),
+            recent,
             self.outlook,
             limits,
             following=self.step.commands if self.step else None,
@@ -298,6 +299,7 @@ class Optimiser:
             habits=self.habits.forecast(now.utc) if self.habits else None,
             held_until={n: now.utc + o.ends.monotonic - now.monotonic for n, o in held.items()},
             parameters=self.parameters.values,
+            loads=self.loads.forecasts(now.utc, self.outlook, recent),
         )
         if self.dispatcher:
             fleet = self.dispatcher.fleet
@@ -305,7 +307,6 @@ class Optimiser:
                 request,
                 switches={name: fleet.switch(name, now.monotonic) for name in fleet.hours},
                 unavailable=fleet.to_do_without(),
-                unlisted=self.dispatcher.unlisted.forecast(now.utc, UNLISTED),
                 running_hours=dict(fleet.hours),
                 peaks=self.demand.peaks if self.demand else (),
                 exposures=self.demand.exposures if self.demand else (),

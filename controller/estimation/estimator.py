@@ -52,6 +52,8 @@ class Estimate:
     """Over `elapsed_s`, in the light of this sample's measurements."""
     unknown_doubts: Mapping[str, float] = field(default_factory=dict)
     """The standard deviation of each unknown's estimate."""
+    heat_corrections: Mapping[str, float] = field(default_factory=dict)
+    """J that this sample's measurements added to each store: heat that the model missed."""
 
 
 class Estimator:
@@ -119,6 +121,7 @@ class Estimator:
         if not math.isfinite(sum(outputs.tolist()) + sum(ekf.covariance.diagonal().tolist())):
             raise FloatingPointError("the filter's estimate is not finite")
         counts = zip(ekf.sensors, self._disagreeing.tolist(), strict=True)
+        missed = self.model.store_capacities.dot(change).tolist()
         return Estimate(
             x=ekf.x.copy(),
             u=u,
@@ -135,6 +138,7 @@ class Estimator:
             elapsed_s=elapsed_s if continuing else 0.0,
             unknown_means=ekf.unknown_means(elapsed_s) if continuing else {},
             unknown_doubts=ekf.unknown_doubts(),
+            heat_corrections=dict(zip(self.model.stores, missed, strict=True)),
         )
 
     def adopt(self, fresh: "Estimator", ratios: Mapping[str, float]) -> None:

@@ -37,6 +37,7 @@ class Observation:
     """In force. Its `level` turns a slow unknown into a share of the plant file's value."""
     foresee: Callable[[Array], Array] | None = None
     """What a plan would expect of inputs and unknowns between these times from now, by row."""
+    season: str = ""
 
 
 class Learner(Protocol):

@@ -27,6 +27,12 @@ class Horizon:
 
     @classmethod
     def over(cls, times: Array, request: PlanRequest, model: Model, tuning: Tuning) -> "Horizon":
+        return cls._at_middles(times, request, model, tuning)._with_loads(request, model)
+
+    @classmethod
+    def _at_middles(
+        cls, times: Array, request: PlanRequest, model: Model, tuning: Tuning
+    ) -> "Horizon":
         middles, outlook = (times[:-1] + times[1:]) / 2, request.outlook
         d = np.tile(model.disturbance_vector({}), (middles.size, 1))
         recent = request.recent_inputs
@@ -51,7 +57,7 @@ class Horizon:
         cls, times: Array, request: PlanRequest, model: Model, tuning: Tuning
     ) -> "Horizon":
         """With each step's means in place of its middle, as draws and prices come in bursts."""
-        horizon, outlook = cls.over(times, request, model, tuning), request.outlook
+        horizon, outlook = cls._at_middles(times, request, model, tuning), request.outlook
         d, prices, column = horizon.d, horizon.prices, model.disturbance_index
         for name, means in request.habits.means(times).items() if request.habits else ():
             d[:, column[name]] = means
@@ -71,7 +77,28 @@ class Horizon:
                 d[times[:-1] < request.time + _SURPRISE_LASTS_S, column[signal.name]] = present
         weights = outlook.weights.means(times)
         prices[:, :-1] = np.column_stack([weights[name] for name in model.purchases])
-        return horizon
+        return horizon._with_loads(request, model)
+
+    def _with_loads(self, request: PlanRequest, model: Model) -> "Horizon":
+        """Sets one unknown of each load so that it differs from the guess as its forecast does.
+
+        Whatever the load's other unknowns have found is in the forecast too, and counts once.
+        """
+        column, steps = model.disturbance_index, len(self.d)
+        unknowns = {unknown.name: unknown for unknown in model.unknowns}
+        nominal = {name: unknown.nominal for name, unknown in unknowns.items()}
+        for term in model.loads:
+            if term.name not in request.loads or term.through not in unknowns:
+                continue
+            unknown, means = unknowns[term.through], request.loads[term.name].over(self.times)
+            values = {name: self.d[:, column[name]] for name in term.arguments}
+            wanted = term.at(values | nominal, steps) + means["mean"] - means["guess"]
+            present = values[term.through]
+            watts = term.at(values, steps)
+            slope = (term.at(values | {term.through: present + 1}, steps) - watts).round(6)
+            change = np.divide(wanted - watts, slope, out=np.zeros(steps), where=slope != 0)
+            self.d[:, column[term.through]] = np.clip(present + change, unknown.low, unknown.high)
+        return self
 
     def brightened(self, request: PlanRequest, model: Model, share: float) -> "Horizon":
         """With the sun moved this share of the way to a clear sky, as far as it is in doubt.

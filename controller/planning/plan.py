@@ -8,6 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from controller.estimation.estimator import Estimate
+from controller.forecasting.loads.forecast import LoadForecast
 from controller.forecasting.outlook import Outlook
 from plants.limits import Limit
 from plants.model import Array, Model
@@ -49,8 +50,8 @@ class PlanRequest:
     unavailable: Mapping[str, str] = field(default_factory=dict)
     """Machines to do without, each with words that complete "It is ..."."""
     running_hours: Mapping[str, float] = field(default_factory=dict)
-    unlisted: Timeline | None = None
-    """W that a network's meter carries besides its equipment."""
+    loads: Mapping[str, LoadForecast] = field(default_factory=dict)
+    """What has been learned of the model's loads. One that is missing follows the filter."""
     peaks: tuple[float, ...] = ()
     """W: the month's peak so far under each of the outlook's demand charges."""
     exposures: tuple[float, ...] = ()

@@ -10,7 +10,6 @@ from dataclasses import replace
 
 from controller.estimation.estimator import Estimate
 from controller.forecasting.demand import DemandMeter
-from controller.forecasting.unlisted import UnlistedLoad
 from controller.tracking.fleet import SILENT, Fleet
 from controller.tracking.tracker import Task
 from plant_io.clock import Instant
@@ -28,8 +27,6 @@ _AHEAD_K = 0.5
 """Beyond the step's planned end, at which a machine of fixed output has done its part."""
 _RESCUE_BAND, _NEXT_STAGE = 0.7, 0.7
 """K: from a rescue's start to its end, and between one machine's call and the next."""
-_NOTICEABLE = 0.07
-"""Share of the machines' rated power from which a load that the file does not list counts."""
 _TOO_COLD = 0.3
 """K beyond a comfort limit at which rooms go before the peak."""
 _NOT_WORTH_A_STOP = 0.15
@@ -41,8 +38,6 @@ class Dispatcher:
         self._network, self._model = network, model
         self._follower = Follower(network)
         self.fleet = Fleet(network, timezone)
-        own = sum(m.rated_input for m in network.machines.values() if m.fuel == ELECTRICITY)
-        self.unlisted = UnlistedLoad(timezone, max(_NOTICEABLE * own, 50.0))
         self._done: dict[str, float] = {}
         """Machines that have delivered a step's heat early, with that step's end."""
         self._rescuing: set[str] = set()
@@ -64,12 +59,6 @@ class Dispatcher:
         """The same equipment with other parameters. The fleet and its timers stay."""
         self._network, self._model, self._follower = network, model, Follower(network)
         self._sources = {node: network.graph.sources(node, Machine) for node in network.nodes}
-
-    def observe_meter(self, values: Mapping[str, float], estimate: Estimate, utc: float) -> None:
-        """At each sample. Where the file lists an electric load, the filter adjusts that."""
-        if SITE_METER in values and estimate.elapsed_s and not self._network.lists_other_loads:
-            modelled = estimate.outputs.item(self._model.output_index[SITE_METER])
-            self.unlisted.observe(utc, estimate.elapsed_s, values[SITE_METER] - modelled)
 
     def commands(
         self,

@@ -1,5 +1,6 @@
 """A demand for heat, cold or electricity that the plant must meet and cannot move."""
 
+from dataclasses import replace
 from typing import Annotated, ClassVar, Literal, Self
 
 import casadi as ca
@@ -22,8 +23,9 @@ from plants.equipment.piece import (
     as_kilowatts,
     kw_text,
 )
-from plants.equipment.scope import Scope
+from plants.equipment.scope import SITE_METER, Scope
 from plants.expressions import Expr, blend, clip, ramp
+from plants.model import LoadTerm
 from plants.schematic import Glyph, Link, Reading
 from plants.settings import Uncertain
 from plants.signals import Input
@@ -140,6 +142,7 @@ class Load(Piece):
         watts = peak * level * blend(there, self.base_share, 1) * self._by_weather(scope)
         watts *= scope.factor("size", "of expected", wears=False, spread=0.2)
         watts += scope.surplus("extra", "unexplained part", 0.1 * peak, _SURPRISE_S)
+        scope.builder.load(self._term(scope, watts))
         if self.node is None:
             scope.site.bought["electricity"] += watts
             scope.meter("power", "power", watts, peak, usual=False)
@@ -150,10 +153,19 @@ class Load(Piece):
             warmest = max(24.0, self.return_temp + 2)
             watts *= ramp(water.supply, *((warmest + 6, warmest) if water.sign < 0 else (12, 18)))
         watts = ca.fmax(watts, 0)
+        water.demanded += watts
         drop = ca.fmax(water.sign * (water.supply - self.return_temp), spread / 2)
         water.discharge(watts, drop, 3 * peak / spread)
         scope.meter("heat", self.demand, watts, peak, usual=True)
         served(scope, water, peak=peak)
+
+    def _term(self, scope: Scope, watts: Expr) -> LoadTerm:
+        name = scope.name
+        term = LoadTerm(name, scope.graph.title(name), watts, f"{name}_extra")
+        if self.node is None:
+            return replace(term, meters=(f"{name}_power", SITE_METER))
+        cold = self.cools(scope.graph)
+        return replace(term, meters=(f"{name}_heat",), stores=(self.node,), warms=cold)
 
     def _by_weather(self, scope: Scope) -> Expr:
         if self.demand == "electric":

@@ -361,6 +361,8 @@ class Water:
         self.node, self.name, self.sign, self._scope = node, scope.name, node.sign, scope
         self._passages: list[Passage] = []
         self._most_rate = 0.0
+        self.demanded: Expr = 0.0
+        """W that loads take, whatever the plan."""
         name, builder, count = scope.name, scope.builder, node.count
         loss_rate = node.loss_w_k * scope.deviation("loss", 0.3)
         if scope.lumped:
@@ -391,6 +393,16 @@ class Water:
 
     def inlet_at(self, mean: Expr) -> Expr:
         return self.node.full + self._inlet_slope * (mean - self.node.full)
+
+    @property
+    def returning(self) -> Expr:
+        """W that machines can give beyond what `inlet_at` allows, in the lumped model.
+
+        The return of a load spoils only the layer that they draw from. So they can meet the load
+        and hold a layered store nearly full.
+        """
+        layered = self._back is not None
+        return layered * (1 - self._inlet_slope / self.node.count) * self.demanded
 
     @property
     def usual_supply(self) -> Expr:

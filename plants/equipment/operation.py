@@ -8,7 +8,14 @@ from typing import TYPE_CHECKING
 import casadi as ca
 
 from plants import units
-from plants.equipment.nameplate import BLOCKED, CYLINDER_BAND, OFF_ON, RECOMMENDED, Running
+from plants.equipment.nameplate import (
+    BLOCKED,
+    CYLINDER_BAND,
+    OFF_ON,
+    RECOMMENDED,
+    Nameplate,
+    Running,
+)
 from plants.equipment.node import Water
 from plants.equipment.scope import NO_YES, Duty, Scope
 from plants.expressions import Expr, blend, clip, smooth_step
@@ -294,7 +301,10 @@ def _as_planned(
             builder.constraint(flow / 1e3 * (sign * (water.supply - reach) - beyond))
         else:
             room = sign * (reach - water.inlet) + beyond + machine.hysteresis_k / 4
-            builder.constraint((each.heat - flow * room) / 1e3)
+            flows = sum(other.flow for other in graph.sources(node, Nameplate).values())
+            # Only a machine that can fill the store can keep it full.
+            share = machine.flow / flows * (sign * reach >= sign * water.node.full)
+            builder.constraint((each.heat - flow * room - share * water.returning) / 1e3)
         if each.cylinder and machine.control == "sg-ready":
             calling = machine.own_setpoint(node, graph, air) - CYLINDER_BAND
             builder.constraint(

@@ -22,6 +22,7 @@ from plants.signals import Command, Input, Sensor, Signal, Unknown
 
 Course = Callable[[Sky], Array]
 NO_YES = "no", "yes"
+SITE_METER = "site_power"
 _LONG_AGO_S = 86400.0
 _SHIFT_S, _LEVEL = 0.75 * 3600, 0.2
 """In the field, from day to day: standard deviations of the timetable and of the log of use."""

@@ -12,7 +12,7 @@ from plants.equipment.piece import EquipmentError, Graph, Piece, Tables, checked
 from plants.equipment.scope import NO_YES, Scope
 from plants.expressions import Expr, ramp
 from plants.family import Sky
-from plants.model import Array
+from plants.model import Array, LoadTerm
 from plants.schematic import Glyph, Reading
 from plants.settings import Uncertain
 from plants.signals import Input, Signal
@@ -127,6 +127,10 @@ class Zone(Piece):
         people += scope.surplus("gain", "unexplained gain", 2 * self.area_m2, 6 * 3600.0)
         walls = Input("sun_on_walls", "Sun on the walls", units.WATT_PER_SQUARE_METRE, grain=10)
         sun = self.aperture_m2 * site.input(walls, _sun_on_walls)
+        # With the losses, so that what is learned holds whatever share the filter gives to those.
+        net = people + sun - loss_rate * (sum(self.occupied) / 2 - site.air)
+        named = name, f"{scope.graph.title(name)}, gains less losses"
+        builder.load(LoadTerm(*named, net, f"{name}_gain", stores=(name,), warms=True))
 
         soaking = coupling * (air - mass)
         to_air = (people + sun) / 2 - by_air * (air - site.air) - self._airing(scope, air)

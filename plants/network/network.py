@@ -13,15 +13,17 @@ from plants.equipment.circuit import Circuit
 from plants.equipment.machine import BLOCKED, CYLINDER_BAND, Call, Machine
 from plants.equipment.node import Node
 from plants.equipment.piece import Graph
+from plants.equipment.scope import SITE_METER as SITE_METER
 from plants.equipment.scope import Assembly, Scope
 from plants.equipment.solar import Photovoltaics
 from plants.equipment.tower import Tower
 from plants.family import Sky
-from plants.model import ELECTRICITY, EXPORT, Array, Model, Resolution
+from plants.model import ELECTRICITY, EXPORT, Array, LoadTerm, Model, Resolution
 from plants.signals import Command, Input, Sensor
 
-SITE_METER = "site_power"
 UNLISTED = "unlisted_power"
+_NOTICEABLE = 0.07
+"""Share of the machines' rated power from which a load that the file does not list counts."""
 """The lumped model's input for what the meter carries besides the equipment."""
 
 
@@ -165,6 +167,11 @@ class Network:
             valid=(-30 * rating - 1e5, 30 * rating + 1e5),
         )
         builder.output(site.fitted(meter), net)
+        if not self.lists_other_loads:
+            electric = (m.rated_input for m in self.machines.values() if m.fuel == ELECTRICITY)
+            least = max(_NOTICEABLE * sum(electric), 50.0)
+            named = UNLISTED, "Other electric loads"
+            builder.load(LoadTerm(*named, 0.0, UNLISTED, (SITE_METER,), negligible=least))
         builder.purchase(ELECTRICITY, ca.fmax(net, 0))
         for carrier, watts in site.bought.items():
             if carrier != ELECTRICITY:

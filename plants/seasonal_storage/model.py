@@ -12,7 +12,7 @@ from plants.components.heat_source import steady_collector
 from plants.components.stratified_tank import Passage, StratifiedTank, Vessel
 from plants.components.water import Stream
 from plants.expressions import Expr, ramp, ratio
-from plants.model import Model, Resolution
+from plants.model import LoadTerm, Model, Resolution
 from plants.seasonal_storage.houses import Demand, demand_for, steady_load
 from plants.seasonal_storage.parameters import SPECIFIC_HEAT, Parameters
 from plants.seasonal_storage.signals import TANK_SENSORS, Commands, Outside, heat_meter, thermometer
@@ -39,6 +39,8 @@ class Equations:
         self._builder, self._p = builder, p
         self._commands, self._outside = Commands(builder, p), Outside(builder)
         self._tank = _tank(builder, p)
+        load = steady_load(p.houses, self._outside.temp_air, self._outside.demand_factor)
+        builder.load(LoadTerm("demand", "Heat to the houses", load, "demand_factor", ("demand",)))
 
     def model(self) -> Model:
         builder, p, design = self._builder, self._p, self._p.design

@@ -16,7 +16,7 @@ import casadi as ca
 from plants import units
 from plants.builder import ModelBuilder
 from plants.expressions import Expr, clip, ramp, ratio
-from plants.model import ConvexPower, Model, Resolution
+from plants.model import ConvexPower, LoadTerm, Model, Resolution
 from plants.signals import Signal
 from plants.smart_grid_heat_pump.corrections import Corrections
 from plants.smart_grid_heat_pump.parameters import Parameters, Rooms
@@ -93,6 +93,8 @@ class Composition:
         self._balance(flows)
         self._temperatures()
         self._electricity(flows)
+        named = "building_load", "Building's load"
+        self.builder.load(LoadTerm(*named, self.usual_load, "extra_load", stores=("building",)))
         for name, description, watts in (
             ("heat_pump_heat", "Heat from the heat pump", flows.to_upper + flows.to_lower),
             ("upper_heat", "Heat pump to the upper layer", flows.to_upper),

@@ -19,7 +19,7 @@ from plants.components.pressure import pressure
 from plants.components.tank import MixedTank
 from plants.components.water import VOLUMETRIC_HEAT, Stream
 from plants.expressions import Expr, blend, ratio
-from plants.model import Model, Resolution
+from plants.model import LoadTerm, Model, Resolution
 from plants.signals import Signal, Unknown
 from plants.solar_cooling.parameters import Parameters
 from plants.solar_cooling.signals import (
@@ -164,9 +164,11 @@ class Composition:
             )
         )
         cooling = air_handler.cooling_demand(building, d.irradiance, d.temp_air)
-        cooling = (1 - heats) * (scale * cooling + extra)
-        heating = heats * (scale * air_handler.heating_demand(building, d.temp_air) + extra)
-        cooling, heating = self._demands(cooling, heating)
+        cooling = scale * cooling + extra
+        heating = scale * air_handler.heating_demand(building, d.temp_air) + extra
+        for name, watts, season in (("cooling", cooling, "summer"), ("heating", heating, "winter")):
+            builder.load(LoadTerm(name, f"Demand for {name}", watts, "extra_demand", season=season))
+        cooling, heating = self._demands((1 - heats) * cooling, heats * heating)
         if self.p.variant == "identified":
             returned = identified_user(supply, cooling)
         else:

@@ -13,7 +13,7 @@ import casadi as ca
 
 from plants.builder import ModelBuilder
 from plants.expressions import Expr, blend, ramp, ratio, smooth_max, smooth_step
-from plants.model import Model, Resolution
+from plants.model import LoadTerm, Model, Resolution
 from plants.signals import Signal
 from plants.solar_heat_pump.parameters import Parameters
 from plants.solar_heat_pump.signals import Commands, Outside, thermometer
@@ -40,6 +40,9 @@ class Equations:
         self._cold = builder.node("cold_tank", p.tank_capacity, "cold", noise=0.05)
         builder.output(thermometer("hot_tank", "Hot tank"), self._hot)
         builder.output(thermometer("cold_tank", "Cold tank"), self._cold)
+        # Called on this class, as the house of the field has states and this term may have none.
+        load = Equations._load(self)
+        builder.load(LoadTerm("load", "Heat to the house", load, "load_factor", stores=("hot",)))
 
     def model(self) -> Model:
         self.collect()

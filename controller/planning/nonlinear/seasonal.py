@@ -138,6 +138,7 @@ class SeasonalLayer:
     def _plan_year(self, request: PlanRequest, climate: Climate) -> Orbit:
         problem, program = self._problem, Program(self._problem, request.limits, _ACCURACY)
         usual = replace(request, time=0.0, recent_inputs={}, imposed={}, held_until={}, habits=None)
+        usual = replace(usual, loads={})
         outlooks = (Outlook(inputs, climate.weights) for inputs in climate.months)
         days = [problem.setting(replace(usual, outlook=outlook)) for outlook in outlooks]
         ring = Ring(

@@ -8,10 +8,12 @@ from controller.planning.scheduler.basis import Basis
 from controller.planning.scheduler.commitment import Commitment
 from controller.planning.scheduler.imposed import imposed
 from controller.planning.scheduler.linear import Lineariser, Premises
+from controller.planning.scheduler.reserves import stored_reserve
 from controller.planning.scheduler.writer import Course, write
 from controller.plantfile.tuning import Tuning
 from plant_io.feeds.local_time import clock_at
 from plants.model import Array
+from plants.network.network import UNLISTED
 from plants.plant import Plant
 
 _SECOND_DAY_S = 86400.0
@@ -128,8 +130,8 @@ class Scheduler:
         d = np.tile(lumped.disturbance_vector({})[:, None], middles.size)
         for name in column.keys() & coarse.disturbance_index.keys():
             d[column[name]] = horizon.d[:, coarse.disturbance_index[name]]
-        for name, watts in request.unlisted.means(times).items() if request.unlisted else ():
-            d[column[name]] = watts
+        if UNLISTED in request.loads:
+            d[column[UNLISTED]] = request.loads[UNLISTED].over(times)["mean"]
         sampled = request.outlook.inputs.sample(middles)
         for signal in lumped.inputs:
             if signal.choices and signal.name in sampled:
@@ -142,7 +144,9 @@ class Scheduler:
             if f"{name}_tepid" in column:
                 layers = [estimated[each] for each in node.thermometers(name)]
                 fading = np.exp((times[0] - middles) / _TEPID_FADES_S)
-                d[column[f"{name}_tepid"]] = node.tepid(name, self.network.graph, layers) * fading
+                tepid = node.tepid(name, self.network.graph, layers) * fading
+                reserve = stored_reserve(name, self.network, coarse, request, times)
+                d[column[f"{name}_tepid"]] = tepid + reserve
         return d
 
     def _nominal(self, times: Array, start: Array) -> tuple[Array, Array]:

@@ -12,6 +12,7 @@ from controller.planning.plan import Switch
 from controller.planning.scheduler.linear import POINTS, Affine, Linear, Lineariser, Premises
 from controller.planning.scheduler.milp import Index, Program
 from controller.planning.scheduler.peaks import Meter, PeakCharges, Unit
+from controller.planning.scheduler.reserves import surprises
 from controller.plantfile.tuning import Tuning
 from plants.equipment.machine import Machine
 from plants.equipment.piece import Piece
@@ -405,7 +406,15 @@ class Commitment:
         heats = [self._model.command_index[duty.heat] for duty in duties if duty.node in served]
         mean_kw = premises.u[heats].sum(axis=0) @ self._hours / self._hours.sum() / 1e3
         warmth = linear.warmth[electricity] / 1e3
-        meter = Meter(self.bought, self._base, self.x, warmth, float(mean_kw))
+        more_power, more_heat = surprises(served, self._model, premises.request)
+        meter = Meter(
+            self.bought,
+            self._base,
+            self.x,
+            warmth,
+            float(mean_kw),
+            (more_power / 1e3, more_heat / 1e3),
+        )
         charges = PeakCharges(self.program, premises, meter, units, self._tuning.peak_days)
         self.peaks = charges.rises
         self._decisions[:0] = [(used, np.ones(1)) for used in charges.decisions]

@@ -17,6 +17,8 @@ _MONTH_S = 30 * 86400.0
 _BASE_LOAD = 0.8
 """Share of the mean load that counts as needed on most days."""
 _HEADROOM = 1.3
+_OVERSHOOTS = 0.5
+"""Share of the headroom that a plan uses up, by which the peak is then expected to rise."""
 _RUNS_ALREADY = 0.03
 """By which a machine that runs counts as more efficient than its like."""
 
@@ -42,6 +44,8 @@ class Meter:
     """What one K of each state beyond the last plan's adds."""
     mean_heat: float
     """Into the nodes that the units serve, by the last plan."""
+    surprises: tuple[float, float] = (0.0, 0.0)
+    """By which the base, and the loads on those nodes, may pass their forecast within hours."""
 
 
 class PeakCharges:
@@ -74,7 +78,9 @@ class PeakCharges:
                 usual, beyond = (chance * charge.price_per_kw * share for share in shares)
                 rise = program.variables(1, cost=beyond)
                 if (steps := np.flatnonzero(month & charge.covers(clock))).size:
-                    self._under_peak(steps, rise, free)
+                    headroom = min(self._headroom(), free)
+                    used = program.variables(1, 0, headroom, _OVERSHOOTS * min(usual, beyond))
+                    self._under_peak(steps, (rise, used), free - headroom)
                     room = max(self._base_load(steps) - free, 0.0)
                     rebated = program.variables(1, 0, room, min(usual - beyond, 0.0))
                     program.rows((rebated, 1), (rise, -1), upper=0)
@@ -94,12 +100,17 @@ class PeakCharges:
         usual = lead.power_for_heat * _BASE_LOAD * self._meter.mean_heat if lead else 0.0
         return float(self._meter.base[steps].max()) + max(lead.most_kw if lead else 0.0, usual)
 
-    def _under_peak(self, steps: Index, rise: Index, free: float) -> None:
+    def _headroom(self) -> float:
+        """What plans keep free under the peak so far. Else each surprise would raise it a bit."""
+        lead, (power, heat) = next(iter(self._units.values()), None), self._meter.surprises
+        return float(np.hypot(power, heat * lead.power_for_heat if lead else 0.0))
+
+    def _under_peak(self, steps: Index, rises: tuple[Index, ...], free: float) -> None:
         meter, slopes = self._meter, self._meter.warmth[:, steps]
         warmer = zip(meter.states[:, steps], slopes, strict=True)
         room = free + (slopes * self._premises.x[:, steps]).sum(axis=0)
-        peak = np.repeat(rise, steps.size), -1
-        rows = self._program.rows((meter.bought[steps], 1), peak, *warmer, upper=room)
+        peak = ((np.repeat(rise, steps.size), -1) for rise in rises)
+        rows = self._program.rows((meter.bought[steps], 1), *peak, *warmer, upper=room)
         self._whole_machines(rows, steps)
 
     def _whole_machines(self, rows: Index, steps: Index) -> None:
