@@ -37,7 +37,6 @@ async def test_a_set_is_learned_apart_when_due_audited_kept_and_can_be_undone(tm
     run = scenario(1)
     async with in_service(run, tmp_path) as rig:
         service = rig.service
-        service.recalibrator.ledger = type(service.recalibrator.ledger)()
         give_history(service, history())
         await rig.poll(3)
         assert not service.recalibrator.running
