@@ -59,6 +59,8 @@ class Backup:
     """°C of the water that it heats."""
     instead: tuple[tuple[str, float], ...] = ()
     """The converters that heat the same water, each with the °C up to which it can."""
+    needed: float = math.inf
+    """°C that the water's users need. Above that, heat can wait for a busy converter."""
     enough: float = math.inf
     """°C above which the water needs no bought heat for any purpose."""
     running: str | None = None

@@ -91,7 +91,7 @@ class Monitor:
         report("actuators", _actuators(state.plant.model(), values, active))
         report("machines", _machines(state, values))
         doubts = list(self._disagreement.findings(values, estimate, now_s, active))
-        if estimate:
+        if estimate and not (state.learning and state.learning.hindrance):
             self.wear.observe(estimate, self._state.parameters)
         self._report_once(doubts, list(self.wear.findings(active)))
         report("planning", _planning(state, snapshot, decision, self._settings))

@@ -1,5 +1,7 @@
 """A network's machines and tanks, as the checks for faults that cost energy need them."""
 
+import math
+
 from plants.equipment.compressor import Compressor
 from plants.equipment.heater import Heater
 from plants.equipment.machine import Machine
@@ -20,6 +22,7 @@ def machinery(network: Network) -> Machinery:
         node = heater.to[0]
         if len(sources := graph.sources(node, Piece)) > 1:
             cheaper = [n for n in sources if isinstance(machines.get(n), Compressor)]
+            service = network.nodes[node].strictest(node, graph)
             backups.append(
                 Backup(
                     name,
@@ -29,6 +32,7 @@ def machinery(network: Network) -> Machinery:
                     rated=heater.rated,
                     water=network.nodes[node].probe(node),
                     instead=tuple((n, machines[n].reach(node, graph)) for n in cheaper),
+                    needed=service.limit if service else math.inf,
                     running=f"{name}_running",
                 )
             )

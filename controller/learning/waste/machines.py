@@ -30,7 +30,8 @@ _SHORT_RUNS = 12
 _START_LOSS_S = 60.0
 _SPARE_UNDER = 0.6
 """Of its rating. An air-source heat pump still gives about that in hard frost."""
-_WITHIN_REACH = 3.0
+_MARGIN = 3.0
+"""K, within a machine's reach or above a need."""
 _NEEDLESS_S = 1200.0
 """A day, at the heater's rating."""
 _USUAL_COP = 2.5
@@ -249,6 +250,8 @@ class Needless(Check[_Needless]):
         self._cheaper = [(machines[name], reach) for name, reach in heater.instead]
         self._quality: dict[str, tuple[float, float]] = {}
         """Of each cheaper machine lately: heat times lift, and power."""
+        self._mean_heat = {machine.name: machine.rated for machine, _ in self._cheaper}
+        """W over about a day. Until that is known, a machine counts as busy."""
         self.unasked = 0.0
         """W that a shared meter shows, and nothing was told to take."""
 
@@ -262,22 +265,26 @@ class Needless(Check[_Needless]):
     def observe(self, sample: Sample, operations: Mapping[str, Operation], called: bool) -> None:
         heater, known, record = self.heater, sample.known, self.record
         for machine, _ in self._cheaper:
-            if (now := operations[machine.name]).running and now.power > 0:
+            now, kept = operations[machine.name], math.exp(-sample.elapsed_s / DAY_S)
+            self._mean_heat[machine.name] += (1 - kept) * (now.heat - self._mean_heat[machine.name])
+            if now.running and now.power > 0:
                 work, power = self._quality.get(machine.name, (0.0, 0.0))
-                kept = math.exp(-sample.elapsed_s / DAY_S)
                 work = kept * work + now.heat * now.lift(machine)
                 self._quality[machine.name] = work, kept * power + now.power
         if not (watts := self.watts(sample)):
             return
         sample.book(record.bought, heater.carrier, watts * sample.elapsed_s)
-        if called and sample.optimising:
-            return  # the plan has weighed it against prices, peaks and hygiene
+        if called and (sample.optimising or sample.exporting):
+            return  # the plan has weighed it against prices and peaks, or it takes a surplus
         spared, water = 0.0, known[heater.water]
         for machine, reach in self._cheaper:
             now = operations[machine.name]
             stopped = any(known.get(contact, 0.0) > 0.5 for contact in machine.stopped_by)
-            room = _SPARE_UNDER * machine.rated - now.heat
-            if not stopped and water < reach - _WITHIN_REACH and room > 0:
+            busy, wanted = now.heat, water
+            if water > heater.needed + _MARGIN:
+                busy, wanted = min(busy, self._mean_heat[machine.name]), heater.needed
+            room = _SPARE_UNDER * machine.rated - busy
+            if not stopped and wanted < reach - _MARGIN and room > 0:
                 taken_over = min(room, watts - spared) * sample.elapsed_s
                 spared += taken_over / sample.elapsed_s
                 power = taken_over / self._cop(machine, now, water)

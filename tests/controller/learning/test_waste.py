@@ -127,10 +127,19 @@ def test_a_backup_is_needless_only_beside_a_machine_with_room_and_unless_planned
     for excuse in (
         pumping(heat=8000),
         {"heat_pump_fault": 1},
-        {"cylinder_layer2": 62},
+        {"site_power": -500},
         {"seen": {"optimising": True}},
     ):
         assert Dictated().days(3, **heating | excuse) == {}
+
+
+def test_water_that_is_warm_enough_can_wait_for_a_heat_pump_that_is_busy_only_now():
+    def days(water):
+        night = lambda watts: lambda utc: watts * (utc % 86400 < 7200)  # noqa: E731
+        busy = {"heat_pump_heat": night(9000), "element_power": night(2000)}
+        return Dictated().days(6, **busy, element_output=night(2000), cylinder_layer2=water)
+
+    assert (list(days(38)), list(days(60))) == ([], [BACKUP])
 
 
 def test_a_stuck_heater_on_the_heat_pumps_meter_is_not_taken_for_a_fallen_cop():
