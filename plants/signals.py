@@ -42,6 +42,10 @@ class Command(Signal):
     """A command that this one is a part of, and cycles on and off with."""
     time_share: bool = False
     """It says for what share of the time something runs. Static optimisation leaves it free."""
+    efficient_from: float = 0.0
+    """It may be told less, but then wastes energy. So a smaller planned mean is run in spells."""
+    yields: str | None = None
+    """The output that it is run to raise. Under a plan, it rests while it would lower that."""
 
     def __post_init__(self) -> None:
         if self.choices:

@@ -1,6 +1,7 @@
 """Reaches a planned mean that lies under a machine's least output, by running in spells."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 from controller.plantfile.tuning import Tuning
 from plants.interlocks import Dwell
@@ -23,7 +24,12 @@ class DutyCycler:
         self._model = model = plant.model()
         self._dwell, self._guard = plant.dwell, guard
         self._sample_s, self._cycle_s = tuning.sample_s, tuning.cycle_s
-        self._cycled = [command for command in model.commands if command.off is not None]
+        self._replan_s = tuning.replan_s
+        self._cycled = [
+            replace(c, low=max(c.low, c.efficient_from), off=c.least)
+            for c in model.commands
+            if c.off is not None or c.efficient_from
+        ]
         self._owed: dict[str, float] = {}
         self._means: Mapping[str, float] = {}
         self._plan: object = None
@@ -60,6 +66,8 @@ class DutyCycler:
         starts_at = _PATIENCE * surplus * shortest_s
         if not running:
             return owed + mean * self._sample_s > starts_at
-        run_s = max(shortest_s, self._cycle_s * mean / command.low)
+        # Spells that only save energy are not worth more than one start in a plan.
+        cycle_s = self._replan_s if command.efficient_from else self._cycle_s
+        run_s = max(shortest_s, cycle_s * mean / command.low)
         lead = max(surplus * run_s, mean * dwell.min_off_s)
         return owed - surplus * self._sample_s / 2 > starts_at - lead

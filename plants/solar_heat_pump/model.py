@@ -12,7 +12,7 @@ from collections.abc import Mapping
 import casadi as ca
 
 from plants.builder import ModelBuilder
-from plants.expressions import Expr, blend, ramp, ratio, smooth_max, smooth_step
+from plants.expressions import Expr, blend, clip, ramp, ratio, smooth_max, smooth_step
 from plants.model import LoadTerm, Model, Resolution
 from plants.signals import Signal
 from plants.solar_heat_pump.parameters import Parameters
@@ -22,6 +22,8 @@ _CHANGEOVER = 0.05
 """K on either side of the air's temperature, within which the two sources share the time."""
 _PLANNED_CHANGEOVER_S = 7200.0
 """In plans that band is what so long at full power does to a tank, so long steps can be solved."""
+_MOST_BENT = 1.4
+"""Of the greatest lift. The straight line ends about there, and the COP must not rise again."""
 _SUN_ROUNDING = 10.0
 """W/m²"""
 _SUPPLY_ROUNDING = 0.15
@@ -35,7 +37,7 @@ def build(p: Parameters, resolution: Resolution) -> Model:
 class Equations:
     def __init__(self, builder: ModelBuilder, p: Parameters) -> None:
         self._builder, self._p = builder, p
-        self.commands, self._outside = Commands(builder, p), Outside(builder)
+        self.commands, self._outside = Commands(builder, p), Outside(builder, p.map_errors)
         self._hot = builder.node("hot_tank", p.tank_capacity, "hot", noise=0.02)
         self._cold = builder.node("cold_tank", p.tank_capacity, "cold", noise=0.05)
         builder.output(thermometer("hot_tank", "Hot tank"), self._hot)
@@ -109,7 +111,9 @@ class Equations:
         return self._p.collector.loss_coefficient * excess
 
     def _cop(self, lift: Expr, from_tank: Expr) -> Expr:
-        return self._p.heat_pump.cop(lift)
+        machine, real = self._p.heat_pump, self._outside
+        bent = real.cop_bend * clip(lift / machine.max_lift, 0, _MOST_BENT) ** 2
+        return real.cop_level * machine.cop(lift) + bent
 
     def _load(self) -> Expr:
         return self._outside.load_factor * self._p.house.load(self._outside.temp_air)

@@ -97,6 +97,17 @@ class Tanks(Settings):
     """the same for the cold tank"""
 
 
+class MapErrors(Settings):
+    """The filter learns the first two from the tanks' temperatures."""
+
+    level: float = Field(default=0.1, gt=0, le=0.2)
+    """standard deviation of the COP, as a share of it"""
+    bend: float = Field(default=0.5, gt=0, le=1)
+    """the same of what the COP has beyond the straight line at `max_lift`"""
+    turndown: float = Field(default=0.33, ge=0, le=1)
+    """share of full power under which the COP falls; plans reach a smaller mean in spells"""
+
+
 class Parameters(Settings):
     house: House = House()
     """Its heat loss and heating loop."""
@@ -106,6 +117,8 @@ class Parameters(Settings):
     """It heats the cold tank."""
     tanks: Tanks = Tanks()
     """The hot and the cold tank."""
+    map_errors: MapErrors | None = None
+    """How far the COP may be from its line. Without this table, plans take the line as it is."""
 
     @property
     def tank_capacity(self) -> float:

@@ -17,9 +17,9 @@ from tests.plants.solar import solar_plant
 DWELL = {"pump": Dwell(min_on_s=600, min_off_s=300)}
 
 
-def cycled(mean, minutes=1440):
+def cycled(mean, minutes=1440, **lowest):
     builder = ModelBuilder(Resolution.LUMPED)
-    builder.command(Command("pump", "Heat pump", low=5e3, high=35e3, off=0.0))
+    builder.command(Command("pump", "Heat pump", high=35e3, **lowest or {"low": 5e3, "off": 0.0}))
     builder.command(Command("upper", "Its part", high=35e3, part_of="pump"))
     family = replace(solar_plant().family, build=lambda *_: builder.finish())
     plant = Plant(family, Settings(), Settings(), {}, {}, DWELL)
@@ -47,3 +47,10 @@ def test_a_mean_in_the_dead_zone_is_delivered_in_runs_of_ten_minutes_or_more(mea
 @pytest.mark.parametrize("mean", [0.0, 5e3, 12e3])
 def test_any_other_value_is_passed_on(mean):
     assert (cycled(mean, 30)[0][11:] == mean).all()
+
+
+def test_a_mean_that_would_waste_energy_is_run_in_one_spell_for_each_plan():
+    pump, _ = cycled(2e3, efficient_from=5e3)
+    assert set(pump) == {0, 5e3}
+    assert pump.mean() == pytest.approx(2e3, rel=0.02)
+    assert sum(on > 0 for on, _ in groupby(pump)) <= 25

@@ -201,3 +201,13 @@ def test_plans_buy_less_than_the_preview_law_and_the_heating_curve(shared_data):
     preview, tuned, mpc = (simulate(case, name) for name in ("conventional", "tuned", "mpc"))
     assert mpc.objective < min(preview.objective, tuned.objective)
     assert mpc.fallback_share < 0.01
+
+
+def test_a_cop_above_its_line_in_the_cold_does_not_pass_for_a_smaller_load():
+    loop = ClosedLoop(scenario(3))
+    cold = {"temp_air": -12.0, "irradiance": 0.0, "cop_bend": 0.7}
+    loop.truth.forced_inputs.update(cold)
+    loop.run()
+    estimate, cop = loop.state.optimiser.estimate, PLANT.model().output_index["cop"]
+    assert estimate.unknown_means["load_factor"] == pytest.approx(1, abs=0.06)
+    assert estimate.outputs[cop] == pytest.approx(loop.truth.true_value("cop"), rel=0.06)
