@@ -38,6 +38,7 @@ FAMILY = Family(
         "sample_s": 180,
         "replan_s": 7200,
         "near_s": 3 * 3600,
+        "reserve_quantile": 0.92,
     },
     typical_start="03-21",
     field=FIELD,

@@ -22,6 +22,8 @@ from plants.units import CELSIUS
 _MANTLED = range(2, 12)
 _VALVES = (2, 5, 8, 11)
 """The tank's nodes beside the mantle's four inlets."""
+_LAYER_NOISE = 0.06
+"""K in a minute. Real layers conduct and stir, which a filter that trusts them takes for draws."""
 _TRICKLE = 15.0
 """W/K under which a steady pipe loses ever less. If a trickle lost all its heat, as it really
 does, a stopped pump would be a local optimum of every plan."""
@@ -72,7 +74,7 @@ def _tank(builder: ModelBuilder, p: Parameters) -> StratifiedTank:
         p.tank,
         NODES,
         "tank",
-        noise=0.01,
+        noise=_LAYER_NOISE,
         softness=0.6 if builder.lumped else 0.3,
         attached=dict.fromkeys(_MANTLED, mantle_capacity) if builder.lumped else None,
     )
