@@ -129,6 +129,12 @@ def _step(
     bounds = np.append(low, np.zeros(rows.size)), np.append(high, np.full(rows.size, np.inf))
     load(highs, costs, bounds, elastic, (np.full(rows.size, -np.inf), -excess[rows]))
     highs.run()
+    if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        # The program always has an optimum, but the simplex can stall on a year's dense rows.
+        highs, stalled = quiet_highs(), highs
+        highs.passModel(stalled.getModel())
+        highs.setOptionValue("solver", "ipm")
+        highs.run()
     solution, multipliers = optimum(highs), np.zeros(excess.size)
     found, multipliers[rows] = np.array(solution.col_value), -np.array(solution.row_dual)
     gain = penalties[rows] @ np.maximum(excess[rows], 0) - costs @ found
