@@ -23,6 +23,7 @@ from controller.planning.schedule import PlanSchedule, Triggers
 from controller.plantfile.tuning import Tuning
 from controller.safety.orders import Orders, Override
 from controller.tracking.cycling import DutyCycler
+from controller.tracking.differential import DifferentialControl
 from controller.tracking.dispatch import Dispatcher
 from controller.tracking.tracker import Task, Tracker
 from plant_io.clock import Instant
@@ -59,6 +60,7 @@ class Optimiser:
         self._circumstances: object = None
         self._edited: tuple[object, Outlook] | None = None
         self._cycler = DutyCycler(plant, guard, tuning)
+        self._differential = DifferentialControl(plant.model())
         self._triggers = Triggers(plant.model(), tuning)
         self.schedule = PlanSchedule(plant.model(), tuning.replan_s)
         self.outlook: Outlook | None = None
@@ -125,7 +127,7 @@ class Optimiser:
         self.estimator.adopt(new.estimator, ratios)
         self._recent += self.estimator.filter.with_unknowns(self._recent) - was
         new.tracker.take_over(self.tracker)
-        self.tracker = new.tracker
+        self.tracker, self._differential = new.tracker, DifferentialControl(plant.model())
         if self.dispatcher and plant.family.network:
             self.dispatcher.adopt(plant.family.network(plant.parameters), plant.model())
         if self.estimate:
@@ -201,6 +203,7 @@ class Optimiser:
         if self.dispatcher:
             return self.dispatcher.commands(task, estimate, values, now, self.demand)
         means = self.tracker.commands(task, estimate, values)
+        means = self._differential.commands(means, estimate)
         return self._cycler.commands(means, values, now.monotonic, task.plan)
 
     def _sample(self, values: Mapping[str, float], now: Instant, season: Season) -> Estimate:

@@ -26,13 +26,17 @@ _MODES = {
     "ground_heat_pump": "Time with the heat pump on the ground",
     "ground_charge": "Time with the collectors charging the ground",
 }
+_YIELDS = {"solar_direct": "collected", "ground_charge": "ground_in"}
 
 
 class Commands:
     """Declares the commands. Every configuration has them all, so that one set of tags fits."""
 
     def __init__(self, builder: ModelBuilder, p: Parameters) -> None:
-        modes = (Command(n, text, units.PERCENT, time_share=True) for n, text in _MODES.items())
+        modes = (
+            Command(name, text, units.PERCENT, time_share=True, yields=_YIELDS.get(name))
+            for name, text in _MODES.items()
+        )
         asked = {mode.name: builder.command(mode) for mode in modes}
         design = p.design
         possible = {
