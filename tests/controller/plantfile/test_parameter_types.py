@@ -51,7 +51,7 @@ def test_what_init_writes_reads_back_as_the_defaults(path):
     plant = build_plant(load(path))
     defaults = plant.family.parameters()
     assert {name for name, value in defaults if value is not None} <= set(load(path).parameters)
-    assert plant.parameters == defaults
+    assert plant.parameters.model_copy(update={"map_errors": None}) == defaults  # defaults.toml's
 
 
 def test_a_date_may_be_written_as_toml_has_it(path):
