@@ -7,7 +7,7 @@ For `dynamic` and `hybrid`:
 - `Season.options`: groups, from each of which a plan takes one `Option` at a time. The first of a
   group is doing nothing.
 - `Store.grid`: rising °C at which they look at the store, spanning what it can reach. With none, it
-  is too small to plan with, and is taken to settle at once.
+  is too small to plan with, and is taken to settle at once. `hybrid` uses the first three grids.
 - `Store.usable`: °C outside which a plan has no use for what the store holds. Studies still charge
   for all of it.
 - `Store.empty_below`: a grid point under which `dynamic` takes the store to be at the grid's
@@ -31,6 +31,15 @@ class Option:
     description: str
     """Completes "The plant is ...", such as "charging the tank"."""
     commands: Mapping[str, float]
+    derates: Mapping[str, float] = field(default_factory=dict)
+    """Factors on the model's unknowns while it runs, for a loss that the model leaves out."""
+    inside: Mapping[str, tuple[str, float]] = field(default_factory=dict)
+    """Setpoints that move with a limit: its name, and how far inside its aim they lie.
+
+    `commands` gives the value for a plant without that limit.
+    """
+    through: str | None = None
+    """A store without which it is of no use. `dynamic` skips it ahead while that one is empty."""
 
 
 @dataclass(frozen=True)

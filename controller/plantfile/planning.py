@@ -13,7 +13,7 @@ from plants.model import Resolution
 from plants.plant import Plant
 
 _log = logging.getLogger(__name__)
-_MOST_STORES = 3
+_MOST_STORES = 4
 """With grids. The work grows with the product of their points."""
 
 Need = Callable[[Plant], str | None]

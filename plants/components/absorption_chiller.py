@@ -10,7 +10,7 @@ from pydantic import NonNegativeFloat, PositiveFloat
 from plants.builder import ModelBuilder
 from plants.components.water import Stream
 from plants.expressions import Expr, blend, clip, ramp
-from plants.model import State
+from plants.model import Resolution, State
 from plants.settings import Settings, Uncertain
 from plants.signals import Sensor, Unknown
 from plants.units import PERCENT
@@ -58,6 +58,8 @@ class ChillerPorts:
     """1 while it works as a gas heater, 0 while it cools."""
     chilled_setpoint: Expr
     heating_setpoint: Expr
+    loaded: Expr = 1.0
+    """0 while there is too little load or water for it to stay at full output beyond a start."""
 
 
 @dataclass(frozen=True)
@@ -115,7 +117,7 @@ def conserving_chiller(
     # `extraction` is the heat taken from the distribution water: negative while heating.
     setpoint = blend(ports.heating, ports.chilled_setpoint, ports.heating_setpoint)
     low, high = -ports.heating * chiller.heater_capacity, (1 - ports.heating) * capacity
-    gain = chiller.regulator_gain
+    gain, reach = chiller.regulator_gain, capacity
     if builder.lumped:
         settled_gain = gain / (1 + cold.rise(gain))
         wanted = ports.running * clip(settled_gain * (cold.temp - setpoint), low, high)
@@ -123,8 +125,12 @@ def conserving_chiller(
     else:
         extraction = builder.state(State("chiller_extraction", initial=0.0, noise=500.0))
         outlet = cold.temp - cold.rise(extraction)
-        wanted = ports.running * clip(gain * (outlet - setpoint), low, high)
-    possible = ca.fmin(wanted, capacity * hot_water_capacity(hot.temp, outlet, ports.temp_air))
+        if builder.resolution is Resolution.COARSE:
+            # A start shows the lags of chiller and thermometers, which the filter would take for
+            # a want of capacity.
+            reach = blend(ports.loaded, chiller.capacity, capacity)
+        wanted = ports.running * clip(gain * (outlet - setpoint), low, (1 - ports.heating) * reach)
+    possible = ca.fmin(wanted, reach * hot_water_capacity(hot.temp, outlet, ports.temp_air))
     target = blend(on_hot_water, wanted, possible)
     if builder.lumped:
         extraction, solar_cooling = target, on_hot_water * possible
@@ -134,6 +140,9 @@ def conserving_chiller(
 
     cooling, warming = (1 - ports.heating) * extraction, -ports.heating * extraction
     share = of_rated(cooling / capacity + warming / chiller.heater_capacity, outlet)
+    if builder.resolution is Resolution.COARSE:
+        # At rest, offsets of the thermometers look like cooling without gas, and say nothing of it.
+        cop = blend(ports.running, chiller.cop, cop)
     cop *= share
     hot_water = solar_cooling / cop
     may_switch = hot.flowing * ramp(hot.temp, chiller.gas_below - 10, chiller.gas_below)

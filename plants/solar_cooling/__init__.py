@@ -26,6 +26,8 @@ FAMILY = Family(
     indicators=indicators,
     defaults=files(__name__) / "defaults.toml",
     tunable=tunable,
+    # Under a light load the chiller runs in bursts, each of which saves only some tenths of a kWh.
+    tuning={"start_cost": 0.03, "trivial_gain": 0.002},
     schematic=SCHEMATIC,
     machinery=machinery,
     sizing=SIZING,

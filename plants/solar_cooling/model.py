@@ -36,6 +36,10 @@ from plants.solar_cooling.signals import (
 _HOT_ERROR, _HOT_NOISE = 1.5, 1.5
 _COLD_ERROR, _COLD_NOISE = 0.15, 0.1
 _TANK_ERROR = 0.02
+_CHILLED_BELOW, _SPELL_S = 12.0, 900.0
+"""°C under which the pipes hold a reserve, and for how long it must last; both assumed."""
+_LOADED = 0.35
+"""Share of the chiller's rating: just under the least capacity that the filter may find."""
 
 
 def build(p: Parameters, resolution: Resolution) -> Model:
@@ -95,7 +99,7 @@ class Composition:
             self.builder.output(thermometer(name, description, error), temp)
         self._hydraulics(receiver.mean_temp)
         self._energy(duty)
-        self._reserve(duty)
+        self._reserve(duty, supply)
         self.builder.power(
             "solar_yield", "Heat from the collector", to_collector.heat_gained(receiver.outflow)
         )
@@ -181,13 +185,13 @@ class Composition:
         builder.power("cooling_delivered", "Cooling delivered", (1 - heats) * taken)
         builder.power("heating_delivered", "Heating delivered", -heats * taken)
 
-        # Demand begins with the first beam or warm hour, which no forecast times exactly.
+        # A building gives off the day's heat until late at night, at rates too low to measure, so
+        # it may always want cooling. Heating begins at an hour that no forecast times exactly.
         doubt, unexplained = 0.7, extra > 1000
-        may_cool = ca.fmax(d.daylight, d.temp_air > building.cooling_above - doubt)
         may_heat = d.temp_air < building.heating_below + doubt
         builder.output(
             Signal("demand_possible", "Demand may come at any moment", choices=("no", "yes")),
-            ca.fmax(blend(heats, may_cool, may_heat), unexplained),
+            ca.fmax(blend(heats, 1, may_heat), unexplained),
         )
         self.demand = cooling + heating
         return returned
@@ -212,6 +216,9 @@ class Composition:
             u.heating,
             u.chilled_setpoint,
             u.heating_setpoint,
+            loaded=ca.logic_or(
+                u.cold_tank_valve > 0.9, self.demand > _LOADED * self.p.chiller.capacity
+            ),
         )
         if self.p.variant == "identified":
             duty = identified_chiller(self.builder, self.p.chiller, ports, self.p.identified)
@@ -261,10 +268,19 @@ class Composition:
         builder.output(gas_meter(p), gas / absorption_chiller.GAS_HEATING_VALUE)
         builder.output(electricity_meter(p), electricity)
 
-    def _reserve(self, duty: ChillerDuty) -> None:
-        """With the tank bypassed only the pipes hold heat, so any shortfall is felt at once."""
-        needed = self.demand * (1 + self.p.reserve_share) + self.p.reserve
-        uncovered = (1 - self.u.cold_tank_valve) * (needed - duty.available)
+    def _reserve(self, duty: ChillerDuty, supply: Stream) -> None:
+        """With the tank bypassed only the pipes hold heat, so any shortfall is felt at once.
+
+        A chiller that rests is itself the reserve, and the supply's limit says when it must start.
+        Cold in the pipes bridges a spell on hot water, in which the chiller is weaker than on gas.
+        """
+        p, u = self.p, self.u
+        needed = self.demand * (1 + p.reserve_share) + p.reserve
+        exposed = (1 - u.cold_tank_valve) * ca.fmax(u.chiller, u.heating)
+        length = p.lengths.chiller_to_tank + p.lengths.tank_to_user + p.lengths.user_to_chiller
+        chilled = (1 - u.heating) * ca.fmax(_CHILLED_BELOW - supply.temp, 0)
+        in_pipes = VOLUMETRIC_HEAT * p.cold_pipe.flow_area * length * chilled / _SPELL_S
+        uncovered = exposed * (needed - duty.available - in_pipes)
         self.builder.output(
             Signal("uncovered", "Demand and reserve that nothing backs", units.KILOWATT), uncovered
         )

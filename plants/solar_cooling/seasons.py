@@ -49,7 +49,13 @@ def _summer_stores(p: Parameters) -> tuple[Store, ...]:
             grid=(5, 7, 9, 10.5, 11.7, 12.5, 13.3, 16, 21, 30),
             usable=(0, 12.5),
         ),
-        Store("pipework", "the distribution pipes", 8, ("gas", -1 / p.chiller.cop)),
+        Store(
+            "pipework",
+            "the distribution pipes",
+            8,
+            ("gas", -1 / p.chiller.cop),
+            grid=(5.5, 9, 11.7, 12.5, 14),
+        ),
     )
 
 

@@ -116,9 +116,7 @@ class Outside:
         self.lit_share = builder.input(
             Input("lit_share", "Lit share of the receiver", default=1, grain=0.02)
         )
-        self.daylight = builder.input(
-            Input("daylight", "The sun is up, or about to be", default=1, grain=0.25)
-        )
+        builder.input(Input("daylight", "The sun is up, or about to be", default=1))
         self.hot_tightness = builder.input(
             Input("hot_tightness", "Share of the hot circuit's pressure left", default=1)
         )

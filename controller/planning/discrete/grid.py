@@ -20,7 +20,10 @@ class Cells:
 
 
 class Grid:
-    """On each axis, a value under its `floors` entry counts as the axis's lowest."""
+    """On each axis, a value under its `floors` entry counts as the axis's lowest.
+
+    An axis may have a single point, which then stands for every value.
+    """
 
     def __init__(self, axes: Sequence[Sequence[float]], floors: Sequence[float] = ()) -> None:
         self._floors = list(floors) or [-math.inf] * len(axes)
@@ -28,13 +31,15 @@ class Grid:
         self.points: Array = np.array(list(itertools.product(*self.axes)))
         sizes = [axis.size for axis in self.axes]
         self._strides = [int(np.prod(sizes[i + 1 :])) for i in range(len(sizes))]
-        corners = itertools.product((0, 1), repeat=len(sizes))
+        corners = itertools.product(*(range(min(size, 2)) for size in sizes))
         self._offsets = [int(np.dot(corner, self._strides)) for corner in corners]
 
     def locate(self, stores: Array, layer: NDArray[np.int_] | int = 0) -> Cells:
         """A point beyond the grid counts as on its edge. `layer` picks among stacked tables."""
         corner, shares = np.asarray(layer * len(self.points), dtype=np.intp), []
         for i, axis in enumerate(self.axes):
+            if axis.size == 1:
+                continue
             position = np.interp(stores[..., i], axis, np.arange(axis.size, dtype=float))
             if self._floors[i] > axis[0]:
                 position *= stores[..., i] >= self._floors[i]

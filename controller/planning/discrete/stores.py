@@ -40,10 +40,13 @@ class StoreModel:
     """The lumped, averaged model of one season, under one set of limits.
 
     A choice is one option from each of the season's groups. Between steps only each store's mean
-    temperature is kept, which conserves its heat. A store with no grid is settled before a step.
+    temperature is kept, which conserves its heat. A store with no grid is settled before a step,
+    and so is any after the season's first `most_grids`.
     """
 
-    def __init__(self, plant: Plant, season: Season, limits: Sequence[Limit]) -> None:
+    def __init__(
+        self, plant: Plant, season: Season, limits: Sequence[Limit], most_grids: int | None = None
+    ) -> None:
         self.season, self.limits = season, limits
         self.model = model = plant.model(Resolution.LUMPED).averaged()
         if lack := NEEDS["dynamic"].lack(plant):
@@ -51,7 +54,8 @@ class StoreModel:
         self._lumping = lumping(plant)
         named = {store.name: store for store in season.stores}
         self._every_store = [named[name] for name in model.stores]
-        planned = [bool(store.grid) for store in self._every_store]
+        gridded = [store.name for store in season.stores if store.grid][:most_grids]
+        planned = [name in gridded for name in model.stores]
         self.stores = list(itertools.compress(self._every_store, planned))
         """The stores that have a grid."""
         self.capacities: Array = model.store_capacities[planned].sum(axis=1)
@@ -60,12 +64,23 @@ class StoreModel:
         """Takes the model's states to store temperatures."""
         self._spread = (self.means > 0).T.astype(float)
         self._settling = np.flatnonzero(~self._spread.any(axis=1))
+        self._replaced = np.zeros((len(model.purchases), len(model.states)), np.float32)
+        """kWh of each carrier that a K of each state stands for."""
+        for store, capacities in zip(self._every_store, model.store_capacities, strict=True):
+            if store.replaces:
+                carrier, per_joule = store.replaces
+                kwh = per_joule * capacities / JOULES_PER_KWH
+                self._replaced[model.purchases.index(carrier)] += kwh
         self._unplanned = model.state_vector(
-            {s.name: 0 if s.grid else s.initial for s in season.stores}
+            {s.name: 0 if s.name in gridded else s.initial for s in season.stores}
         )
         self.choices: list[tuple[Option, ...]] = list(itertools.product(*season.options))
         self.commands = np.array([self._commands_of(choice) for choice in self.choices])
         """A row for each choice."""
+        self._factors = np.ones((len(self.choices), model.d.numel()))
+        for factors, choice in zip(self._factors, self.choices, strict=True):
+            for name, factor in (each for option in choice for each in option.derates.items()):
+                factors[model.disturbance_index[name]] *= factor
         self.switched = max(plant.dwell, key=lambda n: self._binding(plant, n), default=None)
         """The command whose dwell times are planned ahead. Those of others bind the first step."""
         self.is_on = np.zeros(len(self.choices), dtype=int)
@@ -106,28 +121,39 @@ class StoreModel:
         final = function.results[0].reshape(len(self.choices), -1).copy()
         return final[:, :size], final[:, size:]
 
-    def tabulate(self, stores: Array, d: Array, duration_s: float) -> Outcome:
-        """For each choice (first axis) from each row of store temperatures (second axis)."""
+    def tabulate(
+        self, stores: Array, d: Array, duration_s: float, among: NDArray[np.intp] | None = None
+    ) -> Outcome:
+        """For each choice (first axis) from each row of store temperatures (second axis).
+
+        `among` picks some of the choices.
+        """
+        rows = np.arange(len(self.choices)) if among is None else among
         steps = self._steps(duration_s)
         x = list((self._spread @ stores.T + self._unplanned[:, None]).astype(np.float32))
-        u = list(self.commands.T.astype(np.float32)[:, :, None])
-        held = u, list(d.astype(np.float32))
-        shape = len(self.choices), len(stores)
+        u = list(self.commands[rows].T.astype(np.float32)[:, :, None])
+        scaled = (self._factors[rows] * d).T.astype(np.float32)
+        held = u, [each[:, None] if np.ptp(each) else each[0] for each in scaled]
+        shape = len(rows), len(stores)
         meters: NDArray[Any] = np.zeros((len(self.model.purchases) + 1, *shape), np.float32)
         settled = self._settle.given(*held, [np.float32(1 / self._rate)])(x)[0]
         for i, value in zip(self._settling, settled, strict=True):
             x[i] = value
+        began = list(x)
         substep = self._many_points.given(*held, [np.float32(duration_s / steps)])
         for _ in range(steps):
             x, used = substep(x)
             for meter, amount in zip(meters, used, strict=True):
                 meter += amount
+        # The next step forgets what a settled store gained or lost, so this one pays for it.
+        for i in self._settling:
+            meters[:-1] += self._replaced[:, i, None, None] * (began[i] - x[i])
         states = np.array([np.broadcast_to(state, shape) for state in x])
         means = np.tensordot(self.means.astype(np.float32), states, 1)
         return Outcome(np.moveaxis(means, 0, -1), np.moveaxis(meters, 0, -1))
 
     def outputs(self, x: Array, choice: int, d: Array) -> Array:
-        return self._outputs(x, self.commands[choice], d)[0][:, 0].copy()
+        return self._outputs(x, self.commands[choice], self._factors[choice] * d)[0][:, 0].copy()
 
     def final_cost(self, stores: Array, weights: Mapping[str, float]) -> Array:
         """Minus the terminal value of the heat left, for each row of store temperatures."""
@@ -138,7 +164,7 @@ class StoreModel:
         """The same for the stores that have no grid, for each row of the model's states."""
         cost = np.zeros(len(x))
         for store, capacities in zip(self._every_store, self.model.store_capacities, strict=True):
-            if not store.grid:
+            if store not in self.stores:
                 total = capacities.sum()
                 cost -= _terminal_value(store, total, x @ capacities / total, weights)
         return cost
@@ -148,6 +174,11 @@ class StoreModel:
 
     def _commands_of(self, choice: tuple[Option, ...]) -> Array:
         values = {name: value for option in choice for name, value in option.commands.items()}
+        limits = {limit.name: limit for limit in self.limits}
+        for name, (which, gap) in (each for option in choice for each in option.inside.items()):
+            if limit := limits.get(which):
+                command = self.model.command[name]
+                values[name] = min(max(limit.aim - limit.sign * gap, command.low), command.high)
         return self.model.command_vector({**values, **self.season.marks})
 
     def _substep(self) -> ca.Function:
@@ -162,6 +193,9 @@ class StoreModel:
                 surplus = ca.substitute(_excess(limit, signal), model.x, moved)
                 moved -= limit.sign * surplus * ca.DM(self._spread[:, shed[limit.name]])
             else:
+                if limit.kind == "comfort":
+                    # Midway, since a quick state overshoots at the end of so long a step.
+                    signal = ca.substitute(signal, model.x, model.x + step_s / 2 * model.rates)
                 holds = model.output(limit.prepare_during) > 0 if limit.prepare_during else 1
                 passed += holds * _excess(limit, signal) / model.signals[limit.signal].unit.si
         bought = [model.output(name) * (step_s / JOULES_PER_KWH) for name in model.purchases]
@@ -191,7 +225,8 @@ class StoreModel:
         rows = ca.SX.sym("rows", size + substep.nnz_out(1), len(self.choices))
         moved = []
         for i, commands in enumerate(self.commands):
-            x, meters = substep(rows[:size, i], commands, self.model.d, step_s)
+            d = ca.DM(self._factors[i]) * self.model.d
+            x, meters = substep(rows[:size, i], commands, d, step_s)
             moved += [x, rows[size:, i] + meters]
         arguments = [ca.vec(rows), self.model.d, step_s]
         return Buffered(ca.Function("choices", arguments, [ca.vertcat(*moved)], {"cse": True}))

@@ -63,12 +63,14 @@ class PlanWriter:
             valid_until=expiry(request, review_s),
         )
 
-    def discomfort(self, request: PlanRequest, commands: Array, d: Array) -> float:
-        """Hours times units past the comfort limits over one step, in the coarse model."""
+    def discomfort(self, request: PlanRequest, d: Array, *spells: tuple[Array, float]) -> float:
+        """Hours times units past the comfort limits in the coarse model.
+
+        Each spell is the commands, and the seconds for which they hold.
+        """
         model, tuning = self._coarse, self._tuning
-        course = self._simulate(
-            request, commands, d, math.ceil(tuning.plan_step_s / tuning.sample_s)
-        )
+        held = [u for u, span_s in spells for _ in range(math.ceil(span_s / tuning.sample_s))]
+        course = self._simulate(request, held, d)
         passed = 0.0
         for limit in request.limits:
             if limit.kind == "comfort":
@@ -83,18 +85,17 @@ class PlanWriter:
     ) -> Timeline:
         tuning = self._tuning
         count = math.ceil(min(review_s, tuning.plan_step_s) / tuning.sample_s)
-        course = self._simulate(request, commands, d, count + tuning.tracking_steps)
+        course = self._simulate(request, [commands] * (count + tuning.tracking_steps), d)
         names = [tracked.output for tracked in stores.season.tracked]
         times = request.time + tuning.sample_s * np.arange(len(course))
         return Timeline(times, {name: course[:, self._coarse.output_index[name]] for name in names})
 
-    def _simulate(self, request: PlanRequest, commands: Array, d: Array, samples: int) -> Array:
+    def _simulate(self, request: PlanRequest, commands: Sequence[Array], d: Array) -> Array:
         """The coarse model's outputs now and after each sample. It has the lags of the plant."""
-        course = np.empty((samples + 1, len(self._coarse.outputs)))
-        moved, outputs = self._sample(request.estimate.x, commands, d)
-        for row in course:
-            row[:] = outputs[:, 0]
-            self._sample(moved[:, 0])
+        course, x = np.empty((len(commands) + 1, len(self._coarse.outputs))), request.estimate.x
+        for row, u in zip(course, [*commands, commands[-1]], strict=True):
+            moved, outputs = self._sample(x, u, d)
+            row[:], x = outputs[:, 0], moved[:, 0]
         return course + request.estimate.bias
 
 

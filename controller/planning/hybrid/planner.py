@@ -77,9 +77,9 @@ class HybridPlanner:
 
     def _first_costs(self, request: PlanRequest, horizon: Horizon, x: Array) -> Array:
         """For discomfort through lags that only the coarse model has, and for a change of mind."""
-        stores, d = self._stores, horizon.d[0]
-        felt = [self._writer.discomfort(request, commands, d) for commands in stores.commands]
-        counted = stores.try_all(x, d, self._tuning.plan_step_s)[1][:, -1]
+        stores, d, step_s = self._stores, horizon.d[0], self._tuning.plan_step_s
+        felt = [self._writer.discomfort(request, d, (row, step_s)) for row in stores.commands]
+        counted = stores.try_all(x, d, step_s)[1][:, -1]
         costs: Array = np.maximum(np.array(felt) - counted, 0) * horizon.prices[0, -1]
         if request.following:
             other = (stores.commands != stores.model.command_vector(request.following)).any(axis=1)
@@ -88,9 +88,9 @@ class HybridPlanner:
 
     def _stores_for(self, request: PlanRequest) -> StoreModel:
         if (request.season, request.limits) != self._premises:
-            self._stores = StoreModel(
-                self._plant, self._plant.season(request.season), request.limits
-            )
+            season = self._plant.season(request.season)
+            # A region's corners double with each store.
+            self._stores = StoreModel(self._plant, season, request.limits, most_grids=3)
             self._premises = request.season, request.limits
         return self._stores
 

@@ -37,6 +37,8 @@ class Scripted:
 
 def scripted_loop(day="07-08", hour=0, season="summer"):
     weather, file = bundled_weather(), load_plant_or_file("solar-cooling")
+    # Scripted choices ignore comfort, for which the rules would otherwise take over.
+    file = file.model_copy(update={"tuning": file.tuning.model_copy(update={"do_no_harm": False})})
     loop = ClosedLoop(Scenario(file, weather, weather.start_of(day) + hour * HOUR, 1, poll_s=60))
     loop.planner = Scripted(loop.state.plant, file.tuning, season)
     return loop
