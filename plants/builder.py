@@ -26,6 +26,7 @@ class ModelBuilder:
         self._commands: list[tuple[Command, Expr]] = []
         self._inputs: list[tuple[Input, Expr]] = []
         self._unknowns: list[tuple[Unknown, Expr]] = []
+        self._shows: dict[str, Expr] = {}
         self._latches: list[tuple[Expr, Expr, Expr]] = []
         self._outputs: dict[str, tuple[Signal, Expr]] = {}
         self._heat_flows: list[Expr] = []
@@ -88,7 +89,10 @@ class ModelBuilder:
         self.output(Sensor(*named, noise, relative_noise, valid=valid, max_rate=max_rate), symbol)
         return symbol
 
-    def unknown(self, signal: Unknown) -> Expr:
+    def unknown(self, signal: Unknown, shows: Expr | None = None) -> Expr:
+        """With `shows`, the filter takes readings as evidence of it only while that is not 0."""
+        if shows is not None:
+            self._shows[signal.name] = shows
         self._unknowns.append((signal, ca.SX.sym(signal.name)))
         return self._unknowns[-1][1]
 
@@ -171,6 +175,7 @@ class ModelBuilder:
             constraints=_column(self._constraints),
             convex=tuple(self._convex),
             loads=tuple(self._loads),
+            shows=dict(self._shows),
         )
         return with_valid_ranges(model)
 

@@ -1,7 +1,7 @@
 """A plant as equations: the one description that simulator, filter and planners share."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from functools import cached_property
 
@@ -134,6 +134,8 @@ class Model:
     fastest_rate: float = 0.0
     """1/s, where its quickest response does not show with the plant at its initial state."""
     loads: tuple[LoadTerm, ...] = ()
+    shows: Mapping[str, Expr] = field(default_factory=dict)
+    """For some unknowns, when the readings are evidence of them."""
 
     @cached_property
     def sensors(self) -> tuple[Sensor, ...]:

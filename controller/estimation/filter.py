@@ -226,14 +226,22 @@ class ExtendedKalmanFilter(KalmanFilter):
         d = ca.SX.sym("d", model.d.numel())
         known = [i for i in range(d.numel()) if not self.unknowns.start <= i < self.unknowns.stop]
         nominal = ca.DM([unknown.nominal for unknown in model.unknowns])
+        sensed = ca.vertcat(*(model.output(sensor.name) for sensor in self.sensors))
+        rates, expected = (_as_evident(model, each) for each in (model.rates, sensed))
         rates, expected = ca.substitute(
-            [
-                ca.vertcat(model.rates, (nominal - unknowns) / ca.DM(self._memory_s)),
-                ca.vertcat(*(model.output(sensor.name) for sensor in self.sensors)),
-            ],
+            [ca.vertcat(rates, (nominal - unknowns) / ca.DM(self._memory_s)), expected],
             [model.d[known]],
             [d[known]],
         )
         results = [ca.densify(expected), ca.densify(ca.jacobian(expected, mean))]
         observe = ca.Function("observe", [mean, model.u, d], results, {"cse": True})
         return Transition(rates, mean, model.u, d, fastest_rate(model)), Buffered(observe)
+
+
+def _as_evident(model: Model, expression: Expr) -> Expr:
+    """The same values, with no derivative by an unknown while the readings do not show it."""
+    for name, shows in model.shows.items():
+        unknown = model.d[model.disturbance_index[name]]
+        frozen = ca.floor(unknown * 2**50) / 2**50
+        expression = ca.substitute(expression, unknown, ca.if_else(shows, unknown, frozen))
+    return expression

@@ -10,7 +10,7 @@ from pydantic import NonNegativeFloat, PositiveFloat
 from plants.builder import ModelBuilder
 from plants.components.water import Stream
 from plants.expressions import Expr, blend, clip, ramp
-from plants.model import Resolution, State
+from plants.model import State
 from plants.settings import Settings, Uncertain
 from plants.signals import Sensor, Unknown
 from plants.units import PERCENT
@@ -107,17 +107,21 @@ def conserving_chiller(
     """
     cold, hot = ports.cold, ports.hot
     on_hot_water = heat_source(builder, chiller, ports) * hot.flowing
+    # At rest, offsets of the thermometers would look like cooling without gas. At a start, their
+    # lags would look like a want of capacity.
     cop = chiller.cop * builder.unknown(
-        Unknown("chiller_efficiency", "Chiller COP, of rated", PERCENT, low=0.4, high=1.6)
+        Unknown("chiller_efficiency", "Chiller COP, of rated", PERCENT, low=0.4, high=1.6),
+        shows=ports.running > 0,
     )
     capacity = chiller.capacity * builder.unknown(
-        Unknown("chiller_capacity", "Chiller capacity, of rated", PERCENT, low=0.4, high=1.6)
+        Unknown("chiller_capacity", "Chiller capacity, of rated", PERCENT, low=0.4, high=1.6),
+        shows=ports.loaded,
     )
 
     # `extraction` is the heat taken from the distribution water: negative while heating.
     setpoint = blend(ports.heating, ports.chilled_setpoint, ports.heating_setpoint)
     low, high = -ports.heating * chiller.heater_capacity, (1 - ports.heating) * capacity
-    gain, reach = chiller.regulator_gain, capacity
+    gain = chiller.regulator_gain
     if builder.lumped:
         settled_gain = gain / (1 + cold.rise(gain))
         wanted = ports.running * clip(settled_gain * (cold.temp - setpoint), low, high)
@@ -125,12 +129,8 @@ def conserving_chiller(
     else:
         extraction = builder.state(State("chiller_extraction", initial=0.0, noise=500.0))
         outlet = cold.temp - cold.rise(extraction)
-        if builder.resolution is Resolution.COARSE:
-            # A start shows the lags of chiller and thermometers, which the filter would take for
-            # a want of capacity.
-            reach = blend(ports.loaded, chiller.capacity, capacity)
-        wanted = ports.running * clip(gain * (outlet - setpoint), low, (1 - ports.heating) * reach)
-    possible = ca.fmin(wanted, reach * hot_water_capacity(hot.temp, outlet, ports.temp_air))
+        wanted = ports.running * clip(gain * (outlet - setpoint), low, high)
+    possible = ca.fmin(wanted, capacity * hot_water_capacity(hot.temp, outlet, ports.temp_air))
     target = blend(on_hot_water, wanted, possible)
     if builder.lumped:
         extraction, solar_cooling = target, on_hot_water * possible
@@ -140,9 +140,6 @@ def conserving_chiller(
 
     cooling, warming = (1 - ports.heating) * extraction, -ports.heating * extraction
     share = of_rated(cooling / capacity + warming / chiller.heater_capacity, outlet)
-    if builder.resolution is Resolution.COARSE:
-        # At rest, offsets of the thermometers look like cooling without gas, and say nothing of it.
-        cop = blend(ports.running, chiller.cop, cop)
     cop *= share
     hot_water = solar_cooling / cop
     may_switch = hot.flowing * ramp(hot.temp, chiller.gas_below - 10, chiller.gas_below)
