@@ -30,6 +30,9 @@ _TELLING_SHARE = 0.35
 _LAST_DAYS = 0.7
 """The weight of each day against the next, in the level of the last days."""
 _MOST_SHARE = 1.2
+_LEVEL_LASTS = 0.7
+"""The share of a day's level that is taken to last the day, until the days have shown it."""
+_ROUNDS, _HUBER = 3, 2.0
 _LEAST_ROWS = 12
 
 Index = NDArray[np.intp]
@@ -61,7 +64,7 @@ class Signs:
         # Near a step in the load, an error tells of the timetable and not of the level.
         telling = seen * (steady / whole) ** 4
         weights = telling * shape
-        level = _means_so_far(ratios, weights)
+        level = _medians_so_far(ratios, weights)
         surprise = seen * (ratios - level) * shape
         shares = (seen * shape).cumsum(axis=1) / shape.sum(axis=1, keepdims=True)
         age = np.arange(len(errors))[:, None] - np.arange(len(errors))
@@ -69,7 +72,7 @@ class Signs:
         sums, counts = before @ (weights * ratios).sum(axis=1), before @ weights.sum(axis=1)
         return cls(
             surprise.ravel(),
-            _means_so_far(surprise, telling).ravel(),
+            _medians_so_far(surprise, telling).ravel(),
             level.ravel(),
             np.minimum(shares / _TELLING_SHARE, 1).ravel(),
             np.repeat(sums / (counts + 0.2 * shape.mean() * BINS), BINS),
@@ -127,8 +130,10 @@ def measure(errors: Array, numbers: Index, signs: Signs) -> Generator[None, None
     flat, days = errors.ravel(), np.isfinite(errors).sum() / BINS
     every, seen = np.arange(flat.size), np.isfinite(flat)
     moments = np.repeat(numbers, BINS) * BINS + every % BINS
-    fading = [_FADING, 0 * _FADING, _FADING, _FADING]
-    shares = np.array([[*fading, 0 * _FADING], [*fading, (1 - _FADING) / 2]]).swapaxes(1, 2).copy()
+    none, level = 0 * _FADING, _FADING + _LEVEL_LASTS * (1 - _FADING)
+    same_day = [_FADING, none, (_FADING + level) / 2, level, none]
+    shares = np.array([same_day, [_FADING, none, _FADING, _FADING, (1 - _FADING) / 2]])
+    shares = shares.swapaxes(1, 2).copy()
     sizes = np.tile([np.mean(np.abs(flat[seen]) / signs.steady[seen]), 0.0], (2, LEADS.size, 1))
     scaled = [[flat[seen] / signs.steady[seen] / max(sizes[0, 0, 0], 1e-30)] for _ in range(2)]
     for place, lead in enumerate(LEADS):
@@ -155,16 +160,27 @@ def measure(errors: Array, numbers: Index, signs: Signs) -> Generator[None, None
     return Carryover(shares, sizes, few * quantiles)
 
 
-def _means_so_far(values: Array, weights: Array) -> Array:
-    return np.asarray((weights * values) @ _EARLIER / np.maximum(weights @ _EARLIER, 1e-30))
+def _medians_so_far(values: Array, weights: Array) -> Array:
+    """Of each day up to each bin. A mean would take a late start for a quiet day."""
+    order = values.argsort(axis=1)
+    below = (np.take_along_axis(weights, order, 1)[..., None] * _EARLIER[order]).cumsum(axis=1)
+    middles = (below >= below[:, -1:] / 2).argmax(axis=1)
+    medians = np.take_along_axis(np.take_along_axis(values, order, 1), middles, 1)
+    return np.asarray(medians * (below[:, -1] > 0))
 
 
 def _shrunk(columns: Array, wanted: Array, prior: Array, weight: float) -> Array:
-    """Least squares from 0 to a little over 1, where the prior has this weight against the rows."""
-    norms = np.sqrt((columns**2).sum(axis=0))
-    pull = np.sqrt(weight) * np.maximum(norms, 0.1 * norms.max()) + 1e-30
-    found = nnls(np.vstack([columns, np.diag(pull)]), np.concatenate([wanted, pull * prior]))[0]
-    return np.asarray(np.minimum(found, _MOST_SHARE))
+    """Shares that a few large errors do not sway. The prior has this weight against the rows."""
+    shares = prior
+    for _ in range(_ROUNDS):
+        errors = np.abs(wanted - columns @ shares)
+        trust = np.sqrt(np.minimum(_HUBER * np.median(errors) / (errors + 1e-30), 1))
+        rows = columns * trust[:, None]
+        norms = np.sqrt((rows**2).sum(axis=0))
+        pull = np.sqrt(weight) * np.maximum(norms, 0.1 * norms.max()) + 1e-30
+        found = nnls(np.vstack([rows, np.diag(pull)]), np.append(wanted * trust, pull * prior))[0]
+        shares = np.minimum(found, _MOST_SHARE)
+    return shares
 
 
 def _mean_size(parts: Array, sizes: Array) -> Array:
