@@ -4,12 +4,13 @@ import base64
 import math
 from collections.abc import Generator, Mapping
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Annotated, Literal
 
 import casadi as ca
 import numpy as np
 from pydantic import BaseModel, Field, JsonValue
 
+from controller.forecasting.loads.coverage import WIDEST, Coverage
 from controller.forecasting.loads.forecast import LEAST_DAYS, Fit, LoadForecast, fitted, forecast
 from controller.forecasting.loads.history import (
     BIN_S,
@@ -65,6 +66,9 @@ class _SavedDay(BaseModel):
 class _SavedLoad(BaseModel):
     inputs: tuple[str, ...]
     days: list[tuple[int, _SavedDay]] = Field(max_length=2 * MOST_DAYS)
+    widening: list[Annotated[float, Field(ge=1, le=WIDEST)]] = Field(
+        default=[1.0] * 3, min_length=3, max_length=3
+    )
 
 
 class _Saved(BaseModel):
@@ -76,6 +80,7 @@ class _Saved(BaseModel):
 class _Load:
     guess: Guess
     history: History
+    coverage: Coverage = field(default_factory=Coverage)
     fit: Fit | None = None
     fitted_to: tuple[int, ...] = ()
     pause: str | None = None
@@ -160,7 +165,7 @@ class LoadLearner:
                 continue
             try:
                 known = outlook, measured, self._calendar, self._zone
-                ahead = forecast(fit, load.guess, load.history, utc, *known)
+                ahead = forecast(fit, load.guess, load.history, load.coverage, utc, *known)
             except Exception as error:
                 load.pause = f"its forecast failed: {error}"
                 continue
@@ -172,7 +177,7 @@ class LoadLearner:
         return tuple(_status(load) for load in self._loads.values())
 
     def export(self) -> JsonValue:
-        loads = {name: _saved(load.history) for name, load in self._loads.items()}
+        loads = {name: _saved(load) for name, load in self._loads.items()}
         return _Saved(format=1, loads=loads).model_dump(mode="json")
 
     def restore(self, saved: JsonValue) -> None:
@@ -189,7 +194,8 @@ class LoadLearner:
         for name, days in kept.items():
             guess, inputs = self._loads[name].guess, given[name].inputs
             columns = [*range(INPUTS), *(INPUTS + inputs.index(each) for each in guess.inputs)]
-            self._loads[name] = load = _Load(guess, History(guess.inputs))
+            coverage = Coverage(given[name].widening)
+            self._loads[name] = load = _Load(guess, History(guess.inputs), coverage)
             load.history.days = {n: Day(day.type, day.sums[:, columns]) for n, day in days.items()}
             load.today = (next(reversed(days)), None) if days else None
             for _ in load.refit() if load.is_due else ():
@@ -293,13 +299,13 @@ def _kw(watts: float) -> str:
     return f"{watts / 1e3:.{0 if watts >= 1e4 else 1 if watts >= 1e3 else 2}f} kW"
 
 
-def _saved(history: History) -> _SavedLoad:
+def _saved(load: _Load) -> _SavedLoad:
     def saved(day: Day) -> _SavedDay:
         sums = base64.b64encode(day.sums.astype("<f4").tobytes()).decode()
         return _SavedDay(**vars(day.type), sums=sums)
 
-    days = [(number, saved(day)) for number, day in history.days.items()]
-    return _SavedLoad(inputs=history.inputs, days=days)
+    days = [(number, saved(day)) for number, day in load.history.days.items()]
+    return _SavedLoad(inputs=load.history.inputs, days=days, widening=load.coverage.factors)
 
 
 def _restored(name: str, saved: _SavedLoad) -> dict[int, Day]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from controller.forecasting.loads.carryover import Carryover, Signs, measure
+from controller.forecasting.loads.coverage import Coverage
 from controller.forecasting.loads.history import (
     BIN_S,
     BINS,
@@ -81,6 +82,7 @@ def forecast(
     fit: Fit,
     guess: Guess,
     history: History,
+    coverage: Coverage,
     utc: float,
     outlook: Outlook,
     measured: Mapping[str, float],
@@ -119,6 +121,7 @@ def forecast(
     origin = now if np.isfinite(flat[now]) else now - 1
     signs = Signs.of(errors, past.usual, course, fit.spread)
     watts = fit.carryover.ahead(signs, course.ravel()[places], origin, places)
+    watts = coverage.widened(bins, watts, history)
 
     present = guessed if guess is fit.guess else guess.watts(table)
     lowest = np.where(guessed.ravel()[places] < 0, -np.inf, fit.lowest)

@@ -249,3 +249,12 @@ def test_each_plant_has_loads_that_one_unknown_moves_in_proportion(name):
         low, middle, high = term.at(values | {"temp_air": 0, term.through: np.arange(3.0)}, 3)
         assert high - middle == pytest.approx(middle - low) and high > low
         assert set(term.stores) <= set(model.stores) and set(term.meters) <= set(model.signals)
+
+
+def test_quantiles_widen_for_errors_that_the_fit_cannot_see(monkeypatch):
+    site = fortnight()
+    monkeypatch.setattr(LoadLearner, "_step", lambda _: None)
+    site.watts[site.bin :] *= 1 + 0.3 * np.sin(np.arange(site.watts.size - site.bin) / 3)
+    rows = site.trial(14)
+    inside = ((rows["low"] <= rows["true"]) & (rows["true"] <= rows["high"]))[:, 2:]
+    assert inside[:5].mean() < 0.6 < 0.7 < inside[-20:].mean()
