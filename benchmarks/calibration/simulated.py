@@ -28,7 +28,7 @@ def _row(name: str, days: float, seeds: range, verbose: bool) -> str:
         shares = (100 * (v / f.true - 1) for v in (e.parameter.value, e.best, e.low, e.high))
         print(f"{e.parameter.name:32}", *(f"{share:+7.1f}" for share in shares), e.verdict)
     sure = [f.error for f in findings if f.estimate.verdict is Verdict.IDENTIFIED]
-    adopted = [f.covered for f in findings if f.estimate.adopted]
+    adopted = [f.covered for f in findings if f.informed]
     cells = (
         name,
         f"{days:g}, {len(seeds)}",

@@ -7,7 +7,7 @@ from operator import attrgetter
 
 import numpy as np
 
-from controller.calibration.estimation import Estimate
+from controller.calibration.estimation import Estimate, Verdict
 from controller.calibration.influences import completed
 from controller.calibration.parameters import chosen
 from controller.calibration.samples import Record
@@ -24,6 +24,8 @@ _GAPS, _GAP_SHARE, _OUTLIER_SHARE = 3, 0.03, 0.005
 class Finding:
     estimate: Estimate
     true: float
+    informed: bool
+    """It is identified or rough, or collinear with one that is."""
 
     @property
     def error(self) -> float:
@@ -61,7 +63,11 @@ def trial(name: str, days: float, seed: int) -> tuple[list[Finding], bool, float
     began = time.process_time()
     record, _ = completed(record, plant, file.site, None)
     result = calibrate(plant, file.tuning, record, chosen(plant.parameters))
+    clear = (Verdict.IDENTIFIED, Verdict.ROUGH)
+    known = {e.parameter.name for e in result.fit.estimates if e.verdict in clear}
+    known = known.union(*(group for group in result.fit.collinear if known.intersection(group)))
     findings = [
-        Finding(e, attrgetter(e.parameter.name)(truth.parameters)) for e in result.fit.estimates
+        Finding(e, attrgetter(e.parameter.name)(truth.parameters), e.parameter.name in known)
+        for e in result.fit.estimates
     ]
     return findings, result.improved, time.process_time() - began
