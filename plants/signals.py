@@ -46,6 +46,8 @@ class Command(Signal):
     """It may be told less, but then wastes energy. So a smaller planned mean is run in spells."""
     yields: str | None = None
     """The output that it is run to raise. Under a plan, it rests while it would lower that."""
+    free_while: str | None = None
+    """It costs nothing. Under a plan, it is at its top while this output is above zero."""
 
     def __post_init__(self) -> None:
         if self.choices:

@@ -271,7 +271,10 @@ def _planning(
         meanwhile = "The last plan carries on." if planning.step else "No plan is in force."
         yield Finding("planner", Priority.MEDIUM, f"No new plan, because {trouble}. {meanwhile}")
     if planning.plan and planning.step and state.orders.strategy is Strategy.OPTIMISER:
-        for name in planning.plan.given_way:
+        # Free heat is taken whatever the plan says, and may leave a store past such a limit.
+        free = {command.free_while for command in state.plant.model().commands}
+        excused = {limit.name for limit in state.plant.limits if limit.signal in free}
+        for name in (each for each in planning.plan.given_way if each not in excused):
             message = f"The plan cannot keep the limit {name}."
             yield Finding(f"plan.{name}", Priority.LOW, message, off_delay_s=_NEXT_PLANS_S)
 

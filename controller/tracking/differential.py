@@ -1,4 +1,4 @@
-"""Keeps a plan from running a loop backwards, as a differential thermostat would."""
+"""Runs a solar loop whenever it gains heat and the store has room, as a differential thermostat would."""
 
 from collections.abc import Mapping
 
@@ -27,4 +27,9 @@ class DifferentialControl:
             resting = {**planned, name: self._model.command[name].rest}
             if yielded(name, resting) > yielded(name, planned):
                 planned = resting
-        return dict(planned)
+        free = {
+            c.name: c.high
+            for c in self._model.commands
+            if c.free_while and estimate.outputs[self._model.output_index[c.free_while]] > 0
+        }
+        return {**planned, **free}

@@ -32,7 +32,8 @@ class Commands:
         self.heating = heat("heating", "Heating", p.building.max_heating)
         self.upper_backup = heat("upper_backup", "Upper backup heater", p.upper.backup)
         self.lower_backup = heat("lower_backup", "Lower backup heater", p.lower.backup)
-        self.solar = heat("solar_heat", "Solar heat to take", max(p.roof.heat(1200.0), 1e3))
+        solar = Command("solar_heat", "Solar heat to take", _KW, high=max(p.roof.heat(1200.0), 1e3))
+        self.solar = builder.command(replace(solar, free_while="upper_headroom"))
 
 
 class Outside:

@@ -17,3 +17,13 @@ def test_collectors_run_only_into_what_is_colder_than_they_are(sun, direct, char
     d = MODEL.disturbance_vector({"irradiance": sun, "temp_air": 2})
     followed = DifferentialControl(MODEL).commands(PLANNED, SimpleNamespace(x=x, d=d))
     assert followed == PLANNED | {"solar_direct": direct, "ground_charge": charge}
+
+
+@pytest.mark.parametrize(("upper", "taken"), [(68, True), (73, False)])
+def test_free_solar_heat_is_taken_up_to_its_ceiling_though_the_plan_declines_it(upper, taken):
+    model = built_in("smart-grid-heat-pump").model()
+    x, d = model.state_vector({"upper": upper}), model.disturbance_vector({"irradiance": 800})
+    outputs = model.function(model.values)(x, model.command_vector({}), d).full().ravel()
+    estimate = SimpleNamespace(x=x, d=d, outputs=outputs)
+    followed = DifferentialControl(model).commands({"solar_heat": 0.0}, estimate)
+    assert (followed["solar_heat"] > 0) == taken
