@@ -99,6 +99,9 @@ class ModelBuilder:
     def latch(self, sensor: Signal, set_when: Expr, reset_when: Expr, share: Expr) -> Expr:
         """A switch with hysteresis that the plant throws by itself and a sensor reports."""
         symbol = ca.SX.sym(sensor.name)
+        for earlier, _, its_share in self._latches:  # one switch may follow from another
+            if ca.depends_on(ca.SX(share), earlier):
+                share = ca.substitute(share, earlier, ca.SX(its_share))
         self._latches.append((symbol, (1 - reset_when) * ca.fmax(symbol, set_when), share))
         self.output(sensor, symbol)
         return symbol

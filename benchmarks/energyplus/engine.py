@@ -15,7 +15,8 @@ class Engine:
     """EnergyPlus calls back and cannot be called, so it runs as a coroutine that waits its turn.
 
     `actuators` maps our names to (component type, control type, key), and `variables` to
-    (variable, key). Its files go into `folder`.
+    (variable, key). `meters` give the joules of a whole step, where a variable of the HVAC shows
+    only its last part. Its files go into `folder`.
     """
 
     def __init__(
@@ -25,7 +26,9 @@ class Engine:
         folder: Path,
         actuators: Mapping[str, tuple[str, str, str]],
         variables: Mapping[str, tuple[str, str]],
+        meters: Mapping[str, str] | None = None,
     ) -> None:
+        self._meters = meters or {}
         self._api = api = EnergyPlusAPI()
         self._folder, self._actuators, self._variables = folder, actuators, variables
         self._handles: dict[str, int] = {}
@@ -41,8 +44,8 @@ class Engine:
         self._run = greenlet(api.runtime.run_energyplus)
         self._run.switch(state, arguments)
 
-    def step(self, settings: Mapping[str, float]) -> dict[str, float]:
-        """Set the actuators, run one step, and return every variable."""
+    def step(self, settings: Mapping[str, float | None]) -> dict[str, float]:
+        """Set the actuators, run one step, and return every variable. None releases one."""
         self._run.switch(settings)
         if self._run.dead:
             log = self._folder / "eplusout.err"
@@ -69,17 +72,23 @@ class Engine:
             self._api.runtime.stop_simulation(state)
             return
         for name, value in settings.items():
-            self._api.exchange.set_actuator_value(state, self._handles[name], value)
+            if value is None:
+                self._api.exchange.reset_actuator(state, self._handles[name])
+            else:
+                self._api.exchange.set_actuator_value(state, self._handles[name], value)
 
     def _end(self, state: c_void_p) -> None:
         if self._handles and not self._stopping:
             read = self._api.exchange.get_variable_value
             self._results = {name: read(state, self._handles[name]) for name in self._variables}
+            metered = self._api.exchange.get_meter_value
+            self._results |= {name: metered(state, self._handles[name]) for name in self._meters}
 
     def _find_handles(self, state: c_void_p) -> dict[str, int]:
         exchange = self._api.exchange
         handles = {n: exchange.get_actuator_handle(state, *a) for n, a in self._actuators.items()}
         handles |= {n: exchange.get_variable_handle(state, *v) for n, v in self._variables.items()}
+        handles |= {n: exchange.get_meter_handle(state, m) for n, m in self._meters.items()}
         for name in (name for name, handle in handles.items() if handle < 0):
             self._api.runtime.issue_severe(state, f"The model has nothing for {name}.")
         return handles

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Self
@@ -10,7 +9,7 @@ from typing import Self
 import numpy as np
 
 from benchmarks.energyplus.engine import Engine
-from plant_io.errors import InputError
+from benchmarks.energyplus.idf import run_period, utc_offset_s
 from plant_io.feeds.draws import DrawProfile
 from plant_io.feeds.local_time import clock_at
 from plant_io.feeds.text import read_text
@@ -83,14 +82,14 @@ class EnergyPlusTank:
         self._rng = np.random.default_rng(seed)
         weather = read_text(epw)
         # EnergyPlus begins at a midnight of the weather file's standard time.
-        offset_s = _utc_offset_s(weather, epw)
+        offset_s = utc_offset_s(weather, epw)
         self._reached = (start + offset_s - _DAY_S) // _DAY_S * _DAY_S - offset_s
         times = np.arange(self._reached, start + days * _DAY_S + STEP_S, STEP_S)
         self._draws = iter(draws.flows(clock_at(times, plant.timezone), STEP_S).tolist())
         self._folder = TemporaryDirectory(prefix="heathelm-energyplus-")
         folder = Path(self._folder.name)
         (folder / "in.epw").write_text(weather, encoding="utf-8")
-        period = _run_period(self._reached + offset_s, days + 3)
+        period = run_period(self._reached + offset_s, days + 3, rain_and_snow=False)
         (folder / "in.idf").write_text(_IDF.read_text(encoding="utf-8") + period, encoding="utf-8")
         self._engine = Engine(folder / "in.idf", folder / "in.epw", folder, _ACTUATORS, _VARIABLES)
         while self._reached < start:
@@ -141,16 +140,3 @@ class EnergyPlusTank:
         return Minute(
             start, bought, now["element"], now["solar"], -now["loss"], now["load"], lacking
         )
-
-
-def _utc_offset_s(weather: str, path: Path) -> float:
-    location = weather.partition("\n")[0].split(",")
-    if location[0].upper() != "LOCATION" or len(location) < 10:
-        raise InputError(f"{path}: EnergyPlus reads only EPW files. Give one, gzipped or not.")
-    return 3600 * float(location[8])
-
-
-def _run_period(first_midnight: float, days: float) -> str:
-    first = datetime.fromtimestamp(first_midnight, UTC)
-    last = first + timedelta(days=days)
-    return f"RunPeriod, Run, {first:%m, %d, %Y}, {last:%m, %d, %Y}, , No, No, No, No, No;\n"

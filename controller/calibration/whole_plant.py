@@ -43,6 +43,7 @@ from plant_io.errors import InputError
 from plant_io.feeds.local_time import clock_at
 from plants.discrete import Buffered, fastest_rate
 from plants.model import Array, Model, Resolution
+from plants.network.network import SITE_METER
 from plants.plant import Plant
 from plants.signals import Input, Sensor, Signal
 from plants.units import KILOWATT, PERCENT
@@ -213,6 +214,7 @@ def _use_made(record: Record, problem: "Problem", run: Pass) -> str:
 def comparable(model: Model) -> list[Sensor]:
     """The sensors whose readings a fit can hold against the model."""
     given = {*model.disturbance_index, *(command.feedback for command in model.commands)}
+    given.add(SITE_METER)  # with no model error, it carries loads that the file does not list
     return [
         sensor
         for sensor in model.sensors

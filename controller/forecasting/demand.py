@@ -123,6 +123,10 @@ class DemandMeter:
         self.month = 0
         """As of the last poll, by `month_of`."""
         self._month_span = math.inf, -math.inf
+        self.expect_polls(poll_s)
+
+    def expect_polls(self, poll_s: float) -> None:
+        """A reading stands for the time since the last, if that is not much longer than this."""
         self._longest_gap_s = max(_LONGEST_GAP_S, 2 * poll_s)
 
     @property

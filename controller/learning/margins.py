@@ -8,7 +8,7 @@ from controller.learning.comfort import Comfort
 from controller.learning.errors import PredictionErrors
 from controller.learning.freedom import Freedom
 from plants.limits import Limit
-from plants.model import Array
+from plants.model import Array, Model
 
 _RENEWED_S = 3 * 3600.0
 _GRAIN = 0.02
@@ -26,8 +26,14 @@ _CAUTION = 0.5
 
 class Margins:
     def __init__(
-        self, errors: PredictionErrors, comfort: Comfort, freedom: Freedom, quantile: float
+        self,
+        model: Model,
+        errors: PredictionErrors,
+        comfort: Comfort,
+        freedom: Freedom,
+        quantile: float,
     ) -> None:
+        self._signals = model.signals
         self._errors, self._comfort, self._freedom = errors, comfort, freedom
         self._quantile, self._due_s = quantile, -np.inf
         self._given: tuple[Limit, ...] = ()
@@ -43,16 +49,18 @@ class Margins:
     def _widened(self, limit: Limit) -> Limit:
         """The file's margin stands for what no reading shows, such as a sensor's offset."""
         scores = self._comfort.scores
+        unit = min(self._signals[limit.signal].unit.si, 1)  # a per cent of humidity counts as a K
         errors = self._errors.adverse(limit, self._quantile)
         margins: Array = np.hypot(limit.margin, errors[0] + _UNCORRECTED * (errors - errors[0]))
         # Predictions are given the applied commands, so they miss how well a plan is followed.
-        margins += min(_FOR_OVERSHOOT * scores.overshoots.get(limit.name, 0), _MOST_FOR_OVERSHOOT)
-        as_the_rules = np.maximum(scores.clearances.get(limit.name, 0.0) - margins, _CAUTION)
-        margins += (1 - self._freedom.share) * as_the_rules
-        widest = min(limit.margin + _WIDEST, _OF_THE_BAND * self._band(limit))
-        added = _GRAIN * np.round(
-            np.maximum(np.minimum(margins, widest) - limit.margin, 0) / _GRAIN
+        margins += min(
+            _FOR_OVERSHOOT * scores.overshoots.get(limit.name, 0), _MOST_FOR_OVERSHOOT * unit
         )
+        as_the_rules = np.maximum(scores.clearances.get(limit.name, 0.0) - margins, _CAUTION * unit)
+        margins += (1 - self._freedom.share) * as_the_rules
+        widest = min(limit.margin + _WIDEST * unit, _OF_THE_BAND * self._band(limit))
+        added = np.maximum(np.minimum(margins, widest) - limit.margin, 0)
+        added = _GRAIN * unit * np.round(added / (_GRAIN * unit))
         if not added.any():
             return limit
         learned = tuple((limit.margin + added).tolist())

@@ -56,7 +56,9 @@ class Trust:
             Comfort(plant.model()),
         )
         self._freedom = Freedom(plant.model(), self._errors, self._comfort, tuning.do_no_harm)
-        self._margins = Margins(self._errors, self._comfort, self._freedom, tuning.margin_quantile)
+        self._margins = Margins(
+            plant.model(), self._errors, self._comfort, self._freedom, tuning.margin_quantile
+        )
         self.learners: dict[str, Learner] = {
             "errors": self._errors,
             "comfort": self._comfort,

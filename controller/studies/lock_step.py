@@ -3,14 +3,16 @@
 import asyncio
 import socket
 import tomllib
+from collections.abc import Coroutine
 from contextlib import ExitStack
-from typing import Self
+from typing import Any, Self, TypeVar
 
 from controller.cycle import Decision
 from controller.forecasting.forecaster import Forecaster
 from controller.plantfile import PlantFile, build_plant
 from controller.safety.orders import Mode
 from controller.service import InlinePlanner, Service
+from controller.service.planner_hosts.host import PlannerHost
 from controller.studies.forecasts import simulated_forecaster
 from controller.studies.scenario import weather_for
 from plant_io.clock import ManualClock
@@ -23,6 +25,7 @@ from simulator.truth import Truth
 
 LOOPBACK = "127.0.0.1"
 _LONGEST_POLL_S = 3600.0
+_T = TypeVar("_T")
 
 
 class LockStep:
@@ -32,14 +35,21 @@ class LockStep:
     """
 
     def __init__(
-        self, truth: Truth, file: PlantFile, forecaster: Forecaster, poll_s: float
+        self,
+        truth: Truth,
+        file: PlantFile,
+        forecaster: Forecaster,
+        poll_s: float,
+        mode: Mode = Mode.AUTO,
+        planner: PlannerHost | None = None,
     ) -> None:
         self._clock, self._poll_s, self._bus_s = ManualClock(truth.time), poll_s, 0.0
         self._runner = asyncio.Runner()
         self.plc = SoftPlc(truth, file, self._clock, monotonic=lambda: self._bus_s)
-        self.service = Service(
-            file, self._clock, Mode.AUTO, lambda: self._bus_s, InlinePlanner(file), forecaster
-        )
+        planner = planner or InlinePlanner(file)
+        self.service = Service(file, self._clock, mode, lambda: self._bus_s, planner, forecaster)
+        if demand := self.service.state.demand:
+            demand.expect_polls(poll_s)
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
@@ -56,7 +66,7 @@ class LockStep:
 
     def poll(self) -> Decision:
         """Run one cycle. The PLC takes its commands a second later, and holds them."""
-        decision = self._runner.run(self.service.cycle())
+        decision = self._complete(self.service.cycle())
         self._scan(1.0)
         self._scan(self._poll_s - 1.0)
         self._bus_s += 1
@@ -69,11 +79,22 @@ class LockStep:
 
     def _scan(self, later_s: float) -> None:
         self._clock.advance(later_s)
-        self._runner.run(self.plc.scan())
+        self._complete(self.plc.scan())
+
+    def _complete(self, work: Coroutine[Any, Any, _T]) -> _T:
+        """`Runner.run` would format the result as text, which takes longer than the cycle."""
+        return self._runner.get_loop().run_until_complete(work)
 
 
 def lock_step(
-    truth: Truth, file: PlantFile, weather: Weather, *, poll_s: float = 60.0, seed: int = 0
+    truth: Truth,
+    file: PlantFile,
+    weather: Weather,
+    *,
+    poll_s: float = 60.0,
+    seed: int = 0,
+    mode: Mode = Mode.AUTO,
+    planner: PlannerHost | None = None,
 ) -> LockStep:
     """The controller of `file` against another simulator, with realistic forecasts of `weather`."""
     if not 1 <= poll_s <= _LONGEST_POLL_S:
@@ -87,7 +108,7 @@ def lock_step(
     file = on_loopback(file, "modbus")
     weather = weather_for(file, weather)
     forecaster = simulated_forecaster(file, build_plant(file), weather, "realistic", seed)
-    return LockStep(truth, file, forecaster, poll_s)
+    return LockStep(truth, file, forecaster, poll_s, mode, planner)
 
 
 def on_loopback(file: PlantFile, protocol: str) -> PlantFile:

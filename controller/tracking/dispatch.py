@@ -88,8 +88,8 @@ class Dispatcher:
                 calls[name] = replace(call, heat=call.heat / real)
         commands = network.commands(calls)
         self._block(commands, calls, task, known, now_s)
-        aims = {limit.name: limit.aim for limit in task.limits}
-        return commands | self._follower.thermostats(step.outputs, course, known, aims)
+        limits = {limit.name: limit for limit in task.limits}
+        return commands | self._follower.thermostats(step.outputs, course, known, limits)
 
     def _planned(
         self, task: Task, known: Mapping[str, float], course: Mapping[str, float]
@@ -146,7 +146,9 @@ class Dispatcher:
         """Shares what the running interval may still draw: those that run first, then the best."""
         if math.isinf(allowance):
             return
-        machines = {n: m for n, m in self._network.machines.items() if m.fuel == ELECTRICITY}
+        # One that gives whatever is drawn cannot be turned down, and its stop would speed up fans.
+        every = self._network.machines.items()
+        machines = {n: m for n, m in every if m.fuel == ELECTRICITY and not m.in_line}
         drawn = {name: known[f"{name}_power"] for name in machines}
         left = allowance - known[SITE_METER] + sum(drawn[n] for n in machines if n in calls)
         stopping = (

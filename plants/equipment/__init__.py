@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from plants.equipment.absorption_chiller import AbsorptionChiller
+from plants.equipment.air_handler import AirHandler
 from plants.equipment.boiler import Boiler
 from plants.equipment.chiller import Chiller
 from plants.equipment.circuit import Circuit
@@ -19,7 +20,7 @@ from plants.equipment.zone import Zone
 TYPES: Mapping[str, type[Piece]] = {
     str(kind.model_fields["type"].default): kind
     for kind in (
-        *(Zone, Circuit, Load, Tank, Header, HotWater),
+        *(Zone, Circuit, AirHandler, Load, Tank, Header, HotWater),
         *(HeatPump, Chiller, AbsorptionChiller, Boiler, Heater, Tower, Collector, Photovoltaics),
     )
 }

@@ -25,7 +25,7 @@ from plants.equipment.piece import (
     kw_text,
 )
 from plants.equipment.scope import Scope
-from plants.equipment.zone import AIR_CAPACITY, Zone
+from plants.equipment.zone import AIR_CAPACITY, Rooms, Zone
 from plants.expressions import Expr, clip, ramp
 from plants.schematic import Glyph, Link, Reading
 from plants.settings import Uncertain
@@ -33,6 +33,8 @@ from plants.signals import Command
 
 BAND = 1.0
 """K over which the thermostat goes from shut to open. It is half open at its setpoint."""
+_SETTLING_S = 300.0
+"""In which a PI thermostat brings its room to the setpoint, if the circuit can."""
 _EXPONENT = {"radiator": 1.3, "floor": 1.0, "coil": 1.0}
 _DESIGN_SUPPLY = {"radiator": 55.0, "floor": 35.0, "coil": 45.0}
 _SCREED, _FLOOR_TO_AIR = 130e3, {False: 10.8, True: 7.0}
@@ -68,6 +70,9 @@ class Circuit(Piece):
     floor; and always within its node's range."""
     control: Literal["setpoint", "schedule"] = "setpoint"
     """heathelm writes the thermostat's setpoint; or the thermostat keeps to the zone's schedule."""
+    thermostat: Literal["proportional", "pi"] = "proportional"
+    """It opens over 1 K about its setpoint, as a radiator's valve does; or it holds its setpoint
+    exactly, as a building system's PI loop does."""
     heating_curve: tuple[tuple[float, float], ...] = Field(default=(), max_length=20)
     """Pairs of [outdoor air, supply] in °C. If given, plans keep its node at least so warm."""
 
@@ -125,9 +130,9 @@ class Circuit(Piece):
     def _zone_load(self, graph: Graph) -> float:
         zone = graph.get(self.to, Zone)
         if not self.cools(graph):
-            return zone.heat_loss_w_k * (self.room(graph) - DESIGN_WINTER)
+            return zone.design_loss * (self.room(graph) - DESIGN_WINTER)
         gains = zone.gains_w_m2 * zone.area_m2 + 300 * zone.aperture_m2
-        return zone.heat_loss_w_k * max(DESIGN_SUMMER - self.room(graph), 0) + gains
+        return zone.design_loss * max(DESIGN_SUMMER - self.room(graph), 0) + gains
 
     def completed(self, name: str, graph: Graph) -> Self:
         node = graph.get(self.node, Node)
@@ -154,6 +159,10 @@ class Circuit(Piece):
             )
         if self.heating_curve and self.cools(graph):
             raise EquipmentError(name, "it cools, so it has no heating_curve. Delete the line.")
+        if self.emitter == "floor" and self.thermostat == "pi":
+            raise EquipmentError(
+                name, "a floor is too slow to hold a setpoint exactly. Delete `thermostat`."
+            )
         if self.emitter == "floor" and self.design_supply > _HOTTEST_FLOOR:
             raise EquipmentError(
                 name,
@@ -190,11 +199,12 @@ class Circuit(Piece):
         water: Water = site.bodies[self.node]
         rooms, sign, rated = site.bodies[self.to], self.sign(graph), 1e3 * self.capacity_kw
         design_lead = sign * (self.design_supply - self.room(graph))
-        emitter, in_air = rooms.air, AIR_CAPACITY * graph.get(self.to, Zone).area_m2
+        zone, emitter = graph.get(self.to, Zone), rooms.air
+        in_air = AIR_CAPACITY * zone.area_m2 * (zone.air_factor or 1)
         if self.emitter == "floor":
             emitter, to_air = self._slab(scope, rooms.air, rated / (0.6 * design_lead))
             design_lead -= rated / to_air
-        else:
+        elif self.thermostat == "proportional":
             scope.responds(2 * rated / BAND / in_air)
         exponent = _EXPONENT[self.emitter] * scope.deviation("exponent", 0.07)
         size = rated * scope.factor("output", "output, of rated")
@@ -212,16 +222,13 @@ class Circuit(Piece):
             builder.constraint((heat - offer) / 1e3)
             if water.sign * (water.node.full - self.design_supply) > _MIXED_DOWN:
                 builder.constraint((heat - conductance(most_lead, 0) * most_lead) / 1e3)
-            if self.control == "schedule":  # the thermostat lets no plan heat ahead
-                lack = sign * (self._wanted(scope, rooms.occupied) - scope.frozen(rooms.air))
-                builder.constraint((heat - 3 * rated * ramp(lack, -BAND, -BAND / 2)) / 1e3)
+            self._keep_to_schedule(scope, rooms, heat)
             site.emitters.append((scope.name, self.node, slope))
             opening = clip(heat / ca.fmax(offer, 1), 0, 1)
         else:
-            wanted = self._wanted(scope, rooms.occupied)
-            opening = ramp(sign * (wanted - rooms.air), -BAND / 2, BAND / 2)
             mixed = clip(lead, 0, most_lead)
             offer = conductance(mixed, 1e-3) * mixed
+            opening = self._opening(scope, rooms, offer)
             heat = opening * offer
         # Behind a mixing valve, the return is no warmer for a hotter node.
         kept = 1 - (_DROP_SHUT + opening * (_DROP_OPEN - _DROP_SHUT))
@@ -229,6 +236,7 @@ class Circuit(Piece):
         water.discharge(heat, drop, 1.5 * rated / (_DROP_OPEN * design_lead))
         builder.heat(emitter, sign * heat)
         builder.boundary(sign * heat)
+        rooms.gained += sign * heat * (self.emitter != "floor")
         scope.meter("heat", "cold" if sign < 0 else "heat", heat, rated, usual=False)
         scope.output("offer", "output if wide open", units.KILOWATT, offer)
         scope.output("opening", "valve", units.PERCENT, opening)
@@ -240,12 +248,30 @@ class Circuit(Piece):
         keys = {"signal": f"{name}_above_curve", "min": 0.0, "kind": "operating", "margin": _MARGIN}
         return {f"{name}_heating_curve": keys} if self.heating_curve else {}
 
+    def _opening(self, scope: Scope, rooms: Rooms, offer: Expr) -> Expr:
+        """The share of the W on `offer` that its thermostat lets through."""
+        sign = self.sign(scope.graph)
+        lack = sign * (self._wanted(scope, rooms.occupied) - rooms.air)
+        if self.thermostat == "proportional":
+            return ramp(lack, -BAND / 2, BAND / 2)
+        scope.responds(1 / _SETTLING_S)
+        needed = rooms.capacity * lack / _SETTLING_S - sign * rooms.gained
+        return clip(needed / ca.fmax(offer, 1), 0, 1)
+
+    def _keep_to_schedule(self, scope: Scope, rooms: Rooms, heat: Expr) -> None:
+        """A thermostat that takes no setpoint lets no plan heat ahead."""
+        if self.control == "schedule":
+            wanted, most = self._wanted(scope, rooms.occupied), 3e3 * self.capacity_kw
+            lack = self.sign(scope.graph) * (wanted - scope.frozen(rooms.air))
+            scope.builder.constraint((heat - most * ramp(lack, -BAND, -BAND / 2)) / 1e3)
+
     def _wanted(self, scope: Scope, occupied: Expr) -> Expr:
         if self.control == "setpoint":
             return scope.command(self.setpoint(scope.name, scope.graph))
         zone, cold = scope.graph.get(self.to, Zone), self.cools(scope.graph)
         away, there = zone.unoccupied[cold], zone.occupied[cold]
-        return away + occupied * (there - away) + self.sign(scope.graph) * BAND / 2
+        droop = BAND / 2 * (self.thermostat == "proportional")
+        return away + occupied * (there - away) + self.sign(scope.graph) * droop
 
     def _slab(self, scope: Scope, air: Expr, least_to_air: float) -> tuple[Expr, float]:
         graph, builder = scope.graph, scope.builder
@@ -277,7 +303,7 @@ class Circuit(Piece):
         readings = [Reading(f"{name}_heat", "Cold" if cold else "Heat")]
         if self.control == "setpoint":
             readings.append(Reading(f"{name}_setpoint", "Setpoint"))
-        return Glyph(name, graph.title(name), self.kind, f"{name}_heat", tuple(readings), cold=cold)
+        return Glyph(name, graph.title(name), "circuit", f"{name}_heat", tuple(readings), cold=cold)
 
     def pipes(self, name: str) -> tuple[Link, ...]:
         least = 0.01 * self.capacity_kw

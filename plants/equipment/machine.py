@@ -115,7 +115,7 @@ class Machine(Nameplate):
             room = math.inf if cylinder else self.flow * sign * (supply - call.inlet)
             heat = max(min(call.heat, self.rated, room), least)
             return {"output": heat, "serves": float(self.to.index(call.node))}
-        if not cylinder and math.isfinite(call.inlet):
+        if not (cylinder or self.in_line) and math.isfinite(call.inlet):
             starting = not call.running or self.least_share > 0.99
             rise = max(call.heat, least) / self.flow
             if starting:

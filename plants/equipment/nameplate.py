@@ -85,6 +85,9 @@ class Nameplate(Piece):
     spread_k: float = Field(default=5.0, ge=1, le=50)
     """Between its outlet and inlet at rated output, with a fixed flow. Default: 5 K, or less if
     its node's range leaves no room for that."""
+    pumping: Literal["fixed", "variable"] = "fixed"
+    """It has a pump of its own, so its outlet leads its node; or the consumers' water flows
+    through it, so its header is at its setpoint and it gives whatever they draw."""
     hysteresis_k: float = Field(default=4.0, ge=0.2, le=20)
     """About its setpoint, between a start and a stop at its least output. Default: 4 K, or less
     for a narrow range."""
@@ -174,6 +177,11 @@ class Nameplate(Piece):
     def flow(self) -> float:
         """W/K"""
         return self.rated / self.spread_k
+
+    @property
+    def in_line(self) -> bool:
+        """Whether its outlet is its header's supply."""
+        return self.pumping == "variable"
 
     @property
     def dwell(self) -> Dwell:
@@ -266,6 +274,8 @@ class Nameplate(Piece):
         """A hysteresis and a spread with which it gives its rated output on the design day."""
         water = graph.get(node, Node)
         band = min(self.hysteresis_k, abs(water.cut_out - water.full))
+        if self.in_line:
+            return band, self.spread_k
         usual = min(self.spread_k, _MIXED_SPREAD) if water.count == 1 else self.spread_k
         room = self.sign * (self.reach(node, graph) - water.design_inlet(node, graph))
         if water.is_cylinder(node, graph):
@@ -288,6 +298,12 @@ class Nameplate(Piece):
         self._check_size(name, graph)
         for node in self.to:
             water = graph.get(node, Node)
+            if self.in_line and (self.control != "setpoint" or water.kind != "header"):
+                raise EquipmentError(
+                    name,
+                    'pumping = "variable" needs control = "setpoint", and only headers in `to`. '
+                    "Correct those, or delete the line.",
+                )
             if water.sign == self.sign and self.sign * (self.reach(node, graph) - water.empty) < 1:
                 raise EquipmentError(
                     name,

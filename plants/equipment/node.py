@@ -363,6 +363,8 @@ class Water:
         self._most_rate = 0.0
         self.demanded: Expr = 0.0
         """W that loads take, whatever the plan."""
+        self.gained: Expr = 0.0
+        """W into a mixed node, from the pieces that have been built so far."""
         name, builder, count = scope.name, scope.builder, node.count
         loss_rate = node.loss_w_k * scope.deviation("loss", 0.3)
         if scope.lumped:
@@ -447,5 +449,6 @@ class Water:
         self._scope.builder.boundary(gained)
 
     def _add(self, watts: Expr) -> None:
+        self.gained += watts
         self._scope.builder.heat(self.mean if self._scope.lumped else self.temps[0], watts)
         self._scope.builder.boundary(watts)

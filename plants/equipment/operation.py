@@ -18,7 +18,7 @@ from plants.equipment.nameplate import (
 )
 from plants.equipment.node import Water
 from plants.equipment.scope import NO_YES, Duty, Scope
-from plants.expressions import Expr, blend, clip, smooth_step
+from plants.expressions import Expr, blend, clip, ramp, smooth_step
 from plants.model import Resolution
 from plants.signals import Input, Sensor, Signal
 
@@ -35,6 +35,9 @@ _ROUNDING_S = 1e-3
 _SHORTEST_SPELL = 1 / 3
 """Of a plan's step: what a machine that cannot modulate may run of it."""
 _USEFUL_MARGIN = 1.0
+_SETTLING_S = 180.0
+"""In which a machine with variable pumping brings its header to the setpoint, if it can."""
+_BY_DRAW = 2.5
 _MILD = 4e9
 """J/K. A plan that lets a cylinder call by itself loses only the choice of the hour."""
 
@@ -63,6 +66,8 @@ def operate(machine: Machine, scope: Scope) -> None:
         water: Water = site.bodies[node]
         layer = machine.intake(scope, water)
         inlet = water.usual_inlet if layer is None or scope.lumped else water.temps[layer]
+        if machine.in_line:
+            inlet -= sign * machine.spread_k
         outlet = machine.nearer(inlet + sign * machine.spread_k, machine.supply_limit)
         capacity = size * machine.capacity(scope, outlet)
         services[node] = _Service(water, water.node.is_cylinder(node, scope.graph), inlet, capacity)
@@ -71,6 +76,8 @@ def operate(machine: Machine, scope: Scope) -> None:
     total: Expr = 0.0
     consumed: Expr = 0.0
     for node, each in services.items():
+        if machine.in_line:
+            each.outlet = each.water.usual_supply
         point = Running(each.heat, each.share, each.inlet, each.outlet)
         used = machine.consumption(scope, point) / machine.real_efficiency(efficiency)
         machine.side_effects(scope, point, used, each.on)
@@ -163,6 +170,14 @@ def _thermostats(
         if each.cylinder:
             asked[node] = flow * (short + min(machine.spread_k, _CYLINDER_LEAD))
             lacks[node] = (setpoint - each.water.probe) / (CYLINDER_BAND / 2) - 1
+        elif machine.in_line:
+            water = each.water
+            short, drawn = sign * (setpoint - water.supply), -sign * water.gained
+            asked[node] = drawn + water.node.heat_capacity * short / _SETTLING_S
+            # It holds the water with no error, so it is the draw that starts and stops it.
+            busy = ramp(drawn, 0, max(machine.least, 0.01 * machine.rated))
+            lacks[node] = short / (machine.hysteresis_k / 2) + _BY_DRAW * (2 * busy - 1)
+            scope.responds(1 / _SETTLING_S)
         else:
             asked[node] = flow * short
             lacks[node] = (short - machine.least_share * machine.spread_k) / (
@@ -182,7 +197,7 @@ def _thermostats(
         stopped, started = (builder.memory(f"{scope.name}_last_{state}") for state in OFF_ON[::-1])
         start *= now - stopped > machine.min_off_s - _ROUNDING_S
         stop *= now - started > machine.min_on_s - _ROUNDING_S
-    on = _switch(scope, _running(scope), start, ca.fmax(stop, unsafe > 0.5), share)
+    on = switch(scope, _running(scope), start, ca.fmax(stop, unsafe > 0.5), share)
     if builder.resolution is Resolution.FINE:
         builder.remember(stopped, blend(on, stopped, now))
         builder.remember(started, blend(on, now, started))
@@ -213,14 +228,14 @@ def _take_turns(
                 ca.fmax(content, waits * (later > 1)),
             )
         share = smooth_step(lacks[node], 1) * allowed
-        turn = _switch(scope, _serving(scope, node), calls * allowed, content, share)
+        turn = switch(scope, _serving(scope, node), calls * allowed, content, share)
         services[node].on, free = free * turn, free * (1 - turn)
         wanted = ca.fmax(wanted, ca.fmax(turn, lacks[node] > 1))
     services[last].on = free
     return wanted
 
 
-def _switch(scope: Scope, signal: Signal, set_when: Expr, reset_when: Expr, share: Expr) -> Expr:
+def switch(scope: Scope, signal: Signal, set_when: Expr, reset_when: Expr, share: Expr) -> Expr:
     """The filter cannot follow a latch that no sensor reports, so it takes its share of time."""
     if isinstance(signal, Sensor) or scope.builder.resolution is Resolution.FINE:
         return scope.builder.latch(signal, set_when, reset_when, share)
@@ -297,7 +312,7 @@ def _as_planned(
         # While it is off, the water may lie as far beyond its reach as the node allows.
         furthest = ca.fmax(sign * water.node.full, sign * water.usual_supply)
         beyond = ca.fmax(furthest - sign * reach, 0) * (1 - each.on)
-        if each.cylinder or fixed:
+        if each.cylinder or fixed or machine.in_line:
             builder.constraint(flow / 1e3 * (sign * (water.supply - reach) - beyond))
         else:
             room = sign * (reach - water.inlet) + beyond + machine.hysteresis_k / 4

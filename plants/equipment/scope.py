@@ -65,6 +65,8 @@ class Assembly:
     """Each circuit with its node, and the W that each K of supply adds to its output."""
     offers: dict[str, Expr] = field(default_factory=dict)
     """Lumped commands for free heat, each with the most that there is."""
+    auxiliaries: list[str] = field(default_factory=list)
+    """Lumped commands that are W of electricity, such as a fan's."""
     driven: dict[str, Expr] = field(default_factory=lambda: defaultdict(float))
     """W of heat that each machine takes from a node."""
     trims: dict[str, tuple[float, ...]] = field(default_factory=dict)

@@ -57,6 +57,8 @@ class Tower(Piece):
     """Heat that it rejects. Default: that of its chillers at full load."""
     fan_kw: Annotated[NonNegativeFloat, Uncertain()] = 0.0
     """At full speed. Default: 1.5 % of its capacity."""
+    fan: Literal["variable", "cycling"] = "variable"
+    """It has a variable speed, or one speed and is switched on and off."""
     min_water: Celsius = Field(default=18.0, ge=8, le=30)
     """°C: the coldest condenser water that its chillers take."""
     setpoint: Annotated[float | None, CELSIUS] = Field(default=None, ge=8, le=_WARMEST)
@@ -145,15 +147,20 @@ class Sump:
             self._speed = self._running * ramp(self.water - setpoint, -_BAND / 2, _BAND / 2)
             # Under the least temperature, a bypass keeps the water off the fill.
             passing = ramp(self.water, tower.min_water - 3, tower.min_water - 1)
-            conductance = tower_conductance(self._rated, self._speed, self.water, self._wet_bulb)
+            conductance = self._conductance(self._speed, self.water)
             gained = self._heat - passing * conductance * (self.water - self._wet_bulb)
             scope.builder.heat(self.water, gained)
             scope.builder.boundary(gained)
-        power = 1e3 * tower.fan_kw * fan_share(self._speed)
+        share = self._speed if tower.fan == "cycling" else fan_share(self._speed)
+        power = 1e3 * tower.fan_kw * share
         scope.site.bought["electricity"] += power
         scope.thermometer("water", "condenser water", self.water, 0.5)
         scope.meter("power", "fan", power, max(1e3 * tower.fan_kw, 100), usual=False)
         scope.output("speed", "fan speed", units.PERCENT, self._speed)
+
+    def _conductance(self, speed: Expr, water: Expr) -> Expr:
+        cycles = self._tower.fan == "cycling"
+        return tower_conductance(self._rated, speed, water, self._wet_bulb, cycles)
 
     def _steady(self) -> tuple[Expr, Expr]:
         tower, scope = self._tower, self._scope
@@ -168,6 +175,5 @@ class Sump:
         speed = clip(effort * ca.sqrt(heat / self._rated + 1e-9), 0, 1)
         water = self._wet_bulb + 5
         for _ in range(2):
-            conductance = tower_conductance(self._rated, speed, water, self._wet_bulb)
-            water = self._wet_bulb + clip(heat / conductance, 0, 20)
+            water = self._wet_bulb + clip(heat / self._conductance(speed, water), 0, 20)
         return ca.fmax(water, tower.setpoint or tower.min_water), speed

@@ -35,12 +35,16 @@ _WIND, _USUAL_WIND = 0.06, 3.5
 """In the field: the share by which each m/s raises the losses by air, from the usual wind."""
 
 
-@dataclass(frozen=True)
+@dataclass
 class Rooms:
     """A zone in a model."""
 
     air: Expr
     occupied: Expr
+    capacity: float
+    """J/K of its air."""
+    gained: Expr
+    """W into its air, from the building and from the circuits that have been built so far."""
 
 
 class Zone(Piece):
@@ -53,6 +57,9 @@ class Zone(Piece):
     """Its floor area."""
     heat_loss_w_k: Annotated[PositiveFloat, Uncertain()] = 1.0
     """By walls and ventilation. Default: 1 W/K for each m²."""
+    ventilation_w_k: Annotated[float | None, Uncertain()] = Field(default=None, gt=0, le=1e7)
+    """A further loss while it is occupied: 1,200 W/K for each m³/s of outdoor air, less what is
+    recovered. Leave it out of `heat_loss_w_k`."""
     mass: Literal["light", "medium", "heavy"] = "medium"
     """110, 165 or 260 kJ/K for each m²."""
     schedule: str | None = None
@@ -67,6 +74,8 @@ class Zone(Piece):
     """Windows times the share of sun that they pass, all around. Default: 4 % of `area_m2`."""
     mass_factor: Annotated[PositiveFloat, Uncertain()] = Field(default=1.0, ge=0.05, le=20)
     """On the heat capacity of its class."""
+    air_factor: Annotated[float | None, Uncertain()] = Field(default=None, ge=0.1, le=10)
+    """On the 12 kJ/K for each m² of air and furniture. It is fitted only if it is given."""
     coupling_factor: Annotated[PositiveFloat, Uncertain()] = Field(default=1.0, ge=0.05, le=20)
     """On the 9.2 W/K for each m² between air and mass."""
 
@@ -74,6 +83,11 @@ class Zone(Piece):
     @classmethod
     def _is_of_rooms(cls, given: object) -> object:
         return checked_band(given, -5, 45, 0.5)
+
+    @property
+    def design_loss(self) -> float:
+        """W/K while it is occupied."""
+        return self.heat_loss_w_k + (self.ventilation_w_k or 0.0)
 
     def completed(self, name: str, graph: Graph) -> Self:
         zone = self
@@ -109,7 +123,7 @@ class Zone(Piece):
 
     def build(self, scope: Scope) -> None:
         builder, site, name = scope.builder, scope.site, scope.name
-        in_air = AIR_CAPACITY * self.area_m2 * scope.deviation("air", 0.3)
+        in_air = AIR_CAPACITY * self.area_m2 * (self.air_factor or 1) * scope.deviation("air", 0.3)
         in_mass = _MASS[self.mass] * self.area_m2 * self.mass_factor
         air = builder.node(f"{name}_air", in_air, name, noise=0.01)
         mass = builder.node(f"{name}_mass", in_mass, name, noise=0.001)
@@ -123,6 +137,8 @@ class Zone(Piece):
             wind = scope.input("wind", "wind", units.METRE_PER_SECOND, lambda s: s["wind_speed"])
             by_air *= 1 + _WIND * (wind - _USUAL_WIND)
         there, level = scope.use(self.schedule)
+        if self.ventilation_w_k:
+            by_air += self.ventilation_w_k * site.is_open(self.schedule)
         people = self.gains_w_m2 * self.area_m2 * level * (_IDLE + (1 - _IDLE) * there)
         people += scope.surplus("gain", "unexplained gain", 2 * self.area_m2, 6 * 3600.0)
         walls = Input("sun_on_walls", "Sun on the walls", units.WATT_PER_SQUARE_METRE, grain=10)
@@ -139,8 +155,9 @@ class Zone(Piece):
         builder.heat(mass, to_mass + soaking)
         builder.boundary(to_air)
         builder.boundary(to_mass)
-        scope.responds((coupling + 2 * self.heat_loss_w_k + _AIRING * self.area_m2) / in_air)
-        site.bodies[name] = rooms = Rooms(air, site.is_open(self.schedule))
+        scope.responds((coupling + 2 * self.design_loss + _AIRING * self.area_m2) / in_air)
+        rooms = Rooms(air, site.is_open(self.schedule), in_air, to_air - soaking)
+        site.bodies[name] = rooms
         scope.thermometer("temp", "air", air, 0.05)
         scope.output("fabric", "walls and floors", units.CELSIUS, mass)
         builder.output(Signal(*scope.named("occupied", "occupied"), choices=NO_YES), rooms.occupied)
@@ -166,6 +183,12 @@ class Zone(Piece):
         if self.schedule:
             tables[f"{name}_unoccupied_min"] = comfort("min", self.unoccupied[0])
             tables[f"{name}_unoccupied_max"] = comfort("max", self.unoccupied[1])
+        for circuit in graph.sources(name, Piece).values():
+            if vars(circuit).get("thermostat") == "pi":
+                # It holds a bound exactly, and sees to the setback by itself.
+                side = "max" if circuit.cools(graph) else "min"
+                tables[f"{name}_{side}"]["margin"] = 0.0
+                tables.get(f"{name}_unoccupied_{side}", {}).update(margin=0.0, kind="operating")
         if self.unoccupied[0] > 3 and self._heaters(name, graph):
             tables[f"{name}_frozen"] = {"signal": f"{name}_temp", "min": 0.0, "kind": "hard"}
         return tables

@@ -6,12 +6,14 @@ from collections.abc import Mapping
 from plants.equipment.circuit import BAND, Circuit
 from plants.equipment.machine import NORMAL, Call, Machine
 from plants.equipment.zone import Zone
+from plants.limits import Limit
 from plants.network.network import Network
 
 _WIDE_OPEN = 0.9
 _HOLDS_S_PER_K = 150.0
 _SHUT_BY = BAND / 2 + 0.1
 """K under the lowest that the room should reach, so that noise opens no valve."""
+_ON_ITS_LIMIT = 0.05
 _CLEAR_OF_LEAST = 1.3
 """Times its least output: a machine with no buffer cycles if its circuits take less."""
 _MODE_BAND = 1.5
@@ -20,7 +22,7 @@ _IDLE = 0.01
 
 
 class Follower:
-    """`planned` holds a step's outputs, and `aims` each limit's bound less its margin, by name."""
+    """`planned` holds a step's outputs, and `limits` the soft limits by name."""
 
     def __init__(self, network: Network) -> None:
         self._network, graph = network, network.graph
@@ -38,14 +40,14 @@ class Follower:
         """Nodes that a machine keeps warm by itself, and whether they are too small to store."""
 
     def as_planned(
-        self, planned: Mapping[str, float], aims: Mapping[str, float]
+        self, planned: Mapping[str, float], limits: Mapping[str, Limit]
     ) -> dict[str, float]:
         """Every command, if the plant were just as the plan expects."""
         calls = {}
         for name in self._network.machines:
             if duty := self.duty(name, planned):
                 calls[name] = self.call(name, *duty, planned, {**planned, f"{name}_running": 1})
-        return self._network.commands(calls) | self.thermostats(planned, planned, planned, aims)
+        return self._network.commands(calls) | self.thermostats(planned, planned, planned, limits)
 
     def duty(self, name: str, planned: Mapping[str, float]) -> tuple[str, float] | None:
         """The node that the machine serves most, and its W while it runs."""
@@ -69,6 +71,8 @@ class Follower:
         inlet = values[water.inlet(node)]
         running, probe = values[f"{name}_running"] > 0.5, values[water.probe(node)]
         running &= values.get(f"{name}_serving_{node}", 1) > 0.5
+        if machine.in_line:
+            supply = planned[f"{node}_mean"]
         if machine.control == "sg-ready":  # its mode goes by how warm the plan wants the water
             supply = planned[f"{node}_mean"] + water.sign
             if math.isfinite(heat) and not water.is_cylinder(node, network.graph):
@@ -97,22 +101,36 @@ class Follower:
         planned: Mapping[str, float],
         course: Mapping[str, float],
         values: Mapping[str, float],
-        aims: Mapping[str, float],
+        limits: Mapping[str, Limit],
     ) -> dict[str, float]:
         """The setpoints of circuits and towers. `course` has the rooms as planned for now."""
-        network, setpoints = self._network, {}
+        network, setpoints = self._network, self._standby(planned)
         for name, circuit in network.circuits.items():
             if circuit.control == "setpoint":
                 command, opening = network.thermostats[name], self._opening(name, planned, values)
                 # A valve that sets a machine's output must not follow the room between plans.
                 rooms = values if opening and self._self_heated.get(circuit.node) else course
-                wanted = self._room_setpoint(circuit, opening, planned, rooms, aims)
+                wanted = self._room_setpoint(circuit, opening, planned, rooms, limits)
                 setpoints[command.name] = command.nearest(wanted)
         for name in network.towers.keys() & network.thermostats.keys():
             command = network.thermostats[name]
             wanted = planned[f"{name}_water"] - 2 * (planned[f"{name}_speed"] - 0.5)
             setpoints[command.name] = command.nearest(wanted)
         return setpoints
+
+    def _standby(self, planned: Mapping[str, float]) -> dict[str, float]:
+        """With variable pumping, a machine runs only while water is drawn. So the first is left
+        ready when none is planned, and rooms that need more than was foreseen still get it."""
+        network, commands = self._network, dict[str, float]()
+        for node, water in network.nodes.items():
+            machines = network.graph.sources(node, Machine)
+            lead = next((name for name, each in machines.items() if each.in_line), None)
+            if lead is None or water.strictest(node, network.graph):
+                continue
+            if not any(self.duty(name, planned) for name in machines):
+                told = network.commands({lead: self.call(lead, node, 0.0, planned, planned)})
+                commands |= {c.name: told[c.name] for c in network.declared[lead].values()}
+        return commands
 
     def _opening(
         self, name: str, planned: Mapping[str, float], values: Mapping[str, float]
@@ -143,7 +161,7 @@ class Follower:
         opening: float,
         planned: Mapping[str, float],
         course: Mapping[str, float],
-        aims: Mapping[str, float],
+        limits: Mapping[str, Limit],
     ) -> float:
         """It opens the valve so far if the room is as planned, and so corrects by itself."""
         graph, zone = self._network.graph, circuit.to
@@ -151,8 +169,16 @@ class Follower:
         near, far = ("min", "max") if sign > 0 else ("max", "min")
         there = planned[f"{zone}_occupied"] > 0.5
         away = "" if there or graph.get(zone, Zone).schedule is None else "unoccupied_"
-        least = sign * aims.get(f"{zone}_{away}{near}", -sign * math.inf)
-        most = sign * aims.get(f"{zone}_{away}{far}", sign * math.inf)
+        floor, ceiling = (limits.get(f"{zone}_{away}{side}") for side in (near, far))
+        least = sign * floor.aim if floor else -math.inf
+        most = sign * ceiling.aim if ceiling else math.inf
+        if circuit.thermostat == "pi":
+            # It must not lag behind a planned rise, and needs no margin to hold a bound.
+            end = sign * planned[f"{zone}_temp"]
+            shut = opening < _IDLE
+            if floor and (shut or end < least + _ON_ITS_LIMIT):
+                return floor.bound
+            return sign * (end - BAND if shut else min(end, most))
         air = sign * course[f"{zone}_temp"]
         if not opening:
             return sign * max(min(least, air) - _SHUT_BY, air - 5 * BAND)

@@ -1,5 +1,6 @@
 """A site's equipment as one plant: its models, and the commands that make its machines run."""
 
+import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,7 +10,7 @@ import casadi as ca
 from plants import units
 from plants.builder import ModelBuilder
 from plants.calendar import Calendar
-from plants.equipment.circuit import Circuit
+from plants.equipment.circuit import BAND, Circuit
 from plants.equipment.machine import BLOCKED, CYLINDER_BAND, Call, Machine
 from plants.equipment.node import Node
 from plants.equipment.piece import Graph
@@ -73,6 +74,12 @@ class Network:
         return found | {n: c for n, tower in self.towers.items() if (c := tower.command(n, graph))}
 
     @cached_property
+    def held_exactly(self) -> frozenset[tuple[str, float]]:
+        """The room temperatures that a PI thermostat holds, each with the sign of that limit."""
+        exact = (circuit for circuit in self.circuits.values() if circuit.thermostat == "pi")
+        return frozenset((f"{each.to}_temp", -each.sign(self.graph)) for each in exact)
+
+    @cached_property
     def _built(self) -> dict[tuple[Resolution, int | None], Built]:
         return {}
 
@@ -125,9 +132,17 @@ class Network:
                 lack = aim - values.get(water.probe(node), aim) - CYLINDER_BAND - 1
             else:
                 lack = machine.sign * (aim - values.get(water.inlet(node), aim)) - needed
+            if machine.in_line:  # still water says nothing of it
+                lack *= any(self._calls(n, values) for n in self.graph.consumers(node, Circuit))
             if lack > 0:
                 return True
         return False
+
+    def _calls(self, name: str, values: Mapping[str, float]) -> bool:
+        """Whether its room is well short of the setpoint."""
+        circuit = self.circuits[name]
+        lack = values.get(f"{name}_setpoint", math.nan) - values.get(f"{circuit.to}_temp", math.nan)
+        return circuit.sign(self.graph) * lack > BAND
 
     def resting(self, machines: Collection[str]) -> dict[str, float]:
         """The commands that go to none but these machines, at rest."""

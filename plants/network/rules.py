@@ -515,6 +515,8 @@ class _Decision:
         called, least_rise = self._is_called(name, bank), machine.least_share * machine.spread_k
         if bank.cylinder:
             lack, band = level - probe - CYLINDER_BAND / 2, CYLINDER_BAND
+        elif machine.in_line:
+            lack, band = level - sign * inlet, machine.hysteresis_k
         else:
             if node.count == 1 and machine.control != "sg-ready":
                 # Its setpoint is for its outlet, which leads mixed water by what it delivers.

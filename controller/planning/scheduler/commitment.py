@@ -37,6 +37,8 @@ _BACKUP = {"heat-pump": 0.75, "boiler": 0.25, "collector": 0.25}
 of its tank, and would otherwise trickle whenever that puts off another machine's start."""
 _STORED_H, _WARMER_K = 2.0, (3.0, 8.0)
 """For how long a node is taken to stay charged, and the widths of that parabola's pieces."""
+_STEADY_K = 0.3, 0.7, 2.0
+"""Widths of the pieces that hold a header near its course; the last is the furthest step, twice."""
 _BENDS = 0.2, 0.6
 """Widths of the pieces of a parabola, as shares of the leading machine's output."""
 
@@ -272,6 +274,8 @@ class Commitment:
 
     def _free_and_fixed(self) -> None:
         program, site, index = self.program, self._lineariser.site, self._model.command_index
+        for name in site.auxiliaries:
+            program.add(self._meter, self.u[index[name]], -1)
         for name, offer in zip(site.offers, self._linear.offers, strict=True):
             program.upper[self.u[index[name]]] = offer / 1e3
             # A collector's own controller takes all that it can.
@@ -317,9 +321,21 @@ class Commitment:
             cost = (self._marginal * linear.intake[own, -1]).sum(axis=1) / linear.most[own]
             lead = own[int(cost.mean(axis=1).argmin())]
             lift = (self._marginal * linear.lift[lead]).sum(axis=0) / linear.most[lead]
-            if (lift := np.maximum(water.sign * lift, 0) * self._hours).any():
+            if self._network.machines[duties[lead].machine].in_line:
+                heat = premises.u[self._model.command_index[duties[lead].heat]] / 1e3
+                self._steadying(node, np.abs(lift) * self._hours * heat)
+            elif (lift := np.maximum(water.sign * lift, 0) * self._hours).any():
                 self._storing(node, water.sign, lift)
                 self._emitting(node, lift, linear.most[lead].max() / 1e3)
+
+    def _steadying(self, node: str, slope: Array) -> None:
+        """A header that is held at its setpoint stores nothing. Its best temperature is a balance
+        of curves, so plans that took those for straight would jump from one side to the other."""
+        state = self._lineariser.node_state[node]
+        before = self._premises.x[state]
+        rows = self.program.rows((self.x[state], 1), lower=before, upper=before)
+        for side in (1, -1):
+            self._parabola(rows, side, slope / _STEADY_K[-1], _STEADY_K)
 
     def _storing(self, node: str, sign: float, lift: Array) -> None:
         """`lift` is what one K adds to the cost of one kW through each step."""
@@ -353,11 +369,12 @@ class Commitment:
 
     def _limit(self, limit: Limit) -> None:
         program, outputs, watched = self.program, self._linear.outputs, self._lineariser.watched
-        holds = np.ones(self._steps, dtype=bool)
+        holds, arrives = np.ones(self._steps, dtype=bool), np.zeros(self._steps, dtype=bool)
         if during := limit.prepare_during or limit.during:
             z = np.vstack([self._premises.x, self._premises.u])
             holds = outputs.at(z)[watched.index(during)] > 1e-6
-            holds[:-1] |= holds[1:]  # a step's end is the next one's beginning
+            arrives[:-1] = holds[1:] & ~holds[:-1]
+            holds |= arrives  # a step's end is the next one's beginning
         if not (steps := np.flatnonzero(holds)).size:
             return
         row = watched.index(limit.signal)
@@ -382,10 +399,12 @@ class Commitment:
         cost *= 1 if limit.kind == "comfort" else _OPERATING
         beyond = program.variables(steps.size, cost=cost)
         ahead_s = self._times[steps + 1] - self._times[0]
-        room = limit.sign * (limit.aims_at(ahead_s) - given) / unit
+        margins = limit.margins_at(ahead_s) / unit
+        if (limit.signal, limit.sign) in self._network.held_exactly:
+            margins *= arrives[steps]  # once the room is there, its thermostat keeps it so
+        room = limit.sign * (limit.bound - given) / unit - margins
         rows = program.rows((beyond, -1), *terms, upper=room)
-        if limit.margin:
-            margins = limit.margins_at(ahead_s) / unit
+        if margins.any():
             within = program.variables(steps.size, 0, margins, _WITHIN_MARGIN * cost)
             program.add(rows, within, -1)
         self.slack[limit.name] = steps, rows, beyond

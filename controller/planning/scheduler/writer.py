@@ -51,7 +51,7 @@ def write(
     now = dict(zip(plant.model().output_index, request.estimate.outputs.tolist(), strict=True))
     tracked = [each.output for each in plant.seasons[0].tracked]
     references = Timeline(times, {name: np.append(now[name], outputs[name]) for name in tracked})
-    follower, bounds = Follower(network), {limit.name: limit.aim for limit in request.limits}
+    follower, limits = Follower(network), {limit.name: limit for limit in request.limits}
     steps = []
     for k in range(count):
         expected = dict(zip(model.output_index, table[:, k].tolist(), strict=True))
@@ -60,7 +60,7 @@ def write(
             Step(
                 start=float(times[k]),
                 end=float(times[k + 1]),
-                commands=follower.as_planned(expected, bounds),
+                commands=follower.as_planned(expected, limits),
                 outputs=expected,
                 references=references if k < premises.near else None,
                 doing=tuple(
