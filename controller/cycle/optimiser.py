@@ -74,6 +74,8 @@ class Optimiser:
         self.learning.learners |= self.trust.learners
         self.learning.learners["energy_faults"] = self.energy_faults = EnergyFaults(plant)
         self.loads = self.learning.learners["loads"] = LoadLearner(plant)
+        self._standing: Standing | None = None
+        """It changes only with a sample, and is asked for at every poll."""
         self._hindrances = Hindrances(plant.model())
         self.followed = False
         """Whether the plant got its last proposal. The cycle keeps this up to date."""
@@ -95,7 +97,10 @@ class Optimiser:
 
     @property
     def standing(self) -> Standing:
-        return replace(self.trust.standing(), hindrance=self.learning.hindrance)
+        if self._standing is None:
+            hindrance, loads = self.learning.hindrance, self.loads.status()
+            self._standing = replace(self.trust.standing(), hindrance=hindrance, loads=loads)
+        return self._standing
 
     @property
     def plant(self) -> Plant:
@@ -153,7 +158,7 @@ class Optimiser:
         self._apply_calendar(orders.calendar)
         soft = tuple(k for k in orders.limits if k.kind != "hard" and k.holds_in(season.name))
         soft = self.trust.with_margins(soft, now.monotonic)
-        self.step, self.commands = step, None
+        self.step, self.commands, self._standing = step, None, None
         # Whatever goes wrong in the numerics, the interlocks after this must still run.
         try:
             if sampling:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from controller.learning.comfort import Comfort
 from controller.learning.errors import Accuracy, PredictionErrors
 from controller.learning.freedom import GOOD, Freedom
+from controller.learning.loads import LoadStatus
 from controller.learning.margins import Margins
 from controller.learning.observation import Learner
 from controller.plantfile.tuning import Tuning
@@ -32,7 +33,7 @@ class Standing:
     """K·h a day under the optimiser."""
     rules_discomfort: float | None
     hindrance: str | None = None
-    notes: tuple[str, ...] = ()
+    loads: tuple[LoadStatus, ...] = ()
 
     @property
     def ready(self) -> bool:

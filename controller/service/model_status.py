@@ -5,6 +5,7 @@ from pydantic import BaseModel, ConfigDict
 from controller.learning.errors import Accuracy
 from controller.learning.freedom import GOOD
 from controller.learning.hindcast import JUDGED
+from controller.learning.loads import LoadStatus
 from controller.learning.trust import READY_DAYS, Standing
 from plants.limits import LEADS_S
 from plants.model import Model
@@ -46,11 +47,12 @@ class ModelStatus(_Report):
     discomfort_kh: float | None
     """In a day under the optimiser, over about a week."""
     rules_discomfort_kh: float | None
-    notes: tuple[str, ...] = ()
-    """What each part has learned, or why it has not."""
+    loads: tuple[LoadStatus, ...]
+    recalibration: str
+    """Which parameters are in force, and what the last recalibration found."""
 
 
-def model_status(standing: Standing, model: Model) -> ModelStatus:
+def model_status(standing: Standing, model: Model, recalibration: str = "") -> ModelStatus:
     signals = model.signals
     return ModelStatus(
         ready=standing.ready,
@@ -69,7 +71,8 @@ def model_status(standing: Standing, model: Model) -> ModelStatus:
         },
         discomfort_kh=standing.discomfort,
         rules_discomfort_kh=standing.rules_discomfort,
-        notes=standing.notes,
+        loads=standing.loads,
+        recalibration=recalibration,
     )
 
 

@@ -82,10 +82,10 @@ class Service:
         self._cycled_at = monotonic()
         self._polled = Snapshot({}, offline=_NOT_POLLED)
         self._decision = Decision(Mode.OFFLINE, _NOT_POLLED)
-        self._latest = self._look()
         self._good: Mapping[str, float] = {}
         self.savings = Savings(file, self.plant, self.forecaster.costing)
         self.recalibrator = Recalibrator(file, self.state, self.savings, clock, data)
+        self._latest = self._look()
         self.storage = None if data is None else self._open_storage(data, mode)
         self._bookkeeper = Bookkeeper(self.savings, self.storage)
         queue = CommandQueue(self._controls, self._turn, self._publish, self.storage)
@@ -231,8 +231,8 @@ class Service:
         return Decision(Mode.FALLBACK, reason)
 
     def _look(self) -> StatusSnapshot:
-        alarms = self.alarming.manager.listed()
-        return StatusSnapshot.of(self.state, self._polled, self._decision, self.clock, alarms)
+        alarms, note = self.alarming.manager.listed(), self.recalibrator.status().summary
+        return StatusSnapshot.of(self.state, self._polled, self._decision, self.clock, alarms, note)
 
     def _publish(self) -> None:
         self._latest = self._look()

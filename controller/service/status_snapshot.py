@@ -73,6 +73,8 @@ class StatusSnapshot:
     unavailable: Mapping[str, str] | None
     """None while the machines are out of sight."""
     standing: Standing | None = None
+    recalibration: str = ""
+    """In words."""
 
     @classmethod
     def of(
@@ -82,6 +84,7 @@ class StatusSnapshot:
         decision: Decision,
         clock: Clock,
         alarms: tuple[Alarm, ...],
+        recalibration: str = "",
     ) -> "StatusSnapshot":
         # Offline, the filter and the interlocks stand still, and what they last held is not news.
         live, planning, fleet = not polled.offline, state.planning, state.fleet
@@ -113,6 +116,7 @@ class StatusSnapshot:
             running_hours=dict(fleet.hours) if fleet else {},
             unavailable=fleet.unavailable if fleet and live else None,
             standing=state.standing,
+            recalibration=recalibration,
         )
 
     @cached_property
@@ -189,7 +193,7 @@ class StatusSnapshot:
 
 
 def _status(snapshot: StatusSnapshot) -> report.Status:
-    model = snapshot.plant.model()
+    model, standing = snapshot.plant.model(), snapshot.standing
     return report.Status(
         time=_time(snapshot.now.utc),
         cycle=snapshot.cycle,
@@ -221,7 +225,7 @@ def _status(snapshot: StatusSnapshot) -> report.Status:
         out_of_service={name: _outage(outage) for name, outage in snapshot.outages.items()},
         machines={name: snapshot.machine_status(name) for name in snapshot.plant.family.machines},
         demand=tuple(_demand(snapshot.demand, snapshot.now.utc)) if snapshot.demand else (),
-        model=model_status(snapshot.standing, model) if snapshot.standing else None,
+        model=model_status(standing, model, snapshot.recalibration) if standing else None,
     )
 
 

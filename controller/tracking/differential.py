@@ -1,4 +1,4 @@
-"""Runs a solar loop whenever it gains heat and the store has room, as a differential thermostat would."""
+"""Runs a solar loop while it gains heat and has room for it, as a differential thermostat would."""
 
 from collections.abc import Mapping
 

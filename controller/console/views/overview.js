@@ -181,7 +181,8 @@ function control() {
   ];
 }
 
-function model({ verdict, hindrance, freedom, predictions, judged_h: hours, notes }) {
+function model(status) {
+  const { verdict, hindrance, freedom, predictions, judged_h: hours, loads } = status;
   const errors = Object.values(predictions).map(({ description, error, unit, good }) =>
     fact(description, [`± ${amount(error, unit)} `, !good && flag("poor", "held")]),
   );
@@ -190,7 +191,9 @@ function model({ verdict, hindrance, freedom, predictions, judged_h: hours, note
     hindrance && note(`Nothing is learned now, because ${hindrance}.`),
     html("dl", {}, fact("Optimiser's freedom", amount(100 * freedom, "%"))),
     errors.length > 0 && [html("h3", {}, `Error ${hours} hours ahead`), html("dl", {}, errors)],
-    notes.map((each) => note(each)),
+    html("h3", {}, "What it has learned"),
+    note(status.recalibration),
+    loads.map(({ description, sentence }) => note(html("b", {}, description), `. ${sentence}`)),
   ];
 }
 

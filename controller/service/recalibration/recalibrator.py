@@ -68,6 +68,8 @@ class Recalibrator:
             state.learning.learners["spans"] = self._spans
         self._job: asyncio.Task[None] | None = None
         self._changing = asyncio.Lock()
+        self._shown: tuple[Ledger, ParametersStatus] | None = None
+        """Each cycle asks for the status."""
 
     def restore(self, stored: Mapping[str, str]) -> list[str]:
         """Before the checkpoint, whose filter belongs to these parameters. Says what is dropped."""
@@ -111,7 +113,11 @@ class Recalibrator:
         return self._job is not None and not self._job.done()
 
     def status(self) -> ParametersStatus:
-        return parameters_status(self._state.plant, self.ledger, self.running, self._off)
+        ledger, running, shown = self.ledger, self.running, self._shown
+        if shown is None or shown[0] is not ledger or shown[1].running != running:
+            shown = ledger, parameters_status(self._state.plant, ledger, running, self._off)
+            self._shown = shown
+        return shown[1]
 
     async def run_now(self, who: str = "operator", reason: str = "") -> ParametersStatus:
         """Sets one off, unless one is running. Raises InputError if recalibration is off."""
