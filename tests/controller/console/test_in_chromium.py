@@ -32,6 +32,7 @@ def test_the_printed_link_signs_in_to_a_light_live_overview_on_the_plants_clock(
     expect(drawn(page, "supply")).to_have_text(DEGREES)
     expect(drawn(page, "solar_yield")).to_have_text(re.compile(r"^≈.*kW$"))
     expect(page.get_by_role("region", name="Now and next")).to_contain_text(re.compile("sun|idle"))
+    expect(page.get_by_role("region", name="Model")).to_contain_text("Not yet ready for auto")
 
     stamp, text = page.locator("time").evaluate("time => [time.dateTime, time.textContent]")
     zone = ZoneInfo(demo.get("/plant")["site"]["timezone"])
