@@ -30,7 +30,7 @@ def summer_options(p: Parameters) -> tuple[tuple[Option, ...], ...]:
         _chilling("chilling with the tank bypassed", _WARMEST, tank=0, droop=0.6),
         _chilling("chilling for a high load with the tank bypassed", 11.2, tank=0, droop=1.4),
         _chilling("chilling the pipes with the tank bypassed", 7, tank=0),
-        _chilling("bringing the tank back down", 5, tank=0.25),
+        _chilling("bringing the tank back down", 6, tank=0.25),
     )
     return hot, cold
 
