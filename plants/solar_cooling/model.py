@@ -193,7 +193,7 @@ class Composition:
             Signal("demand_possible", "Demand may come at any moment", choices=("no", "yes")),
             ca.fmax(blend(heats, 1, may_heat), unexplained),
         )
-        self.demand = cooling + heating
+        self.demand, self.taken = cooling + heating, taken
         return returned
 
     def _demands(self, cooling: Expr, heating: Expr) -> tuple[Expr, Expr]:
@@ -280,7 +280,11 @@ class Composition:
         length = p.lengths.chiller_to_tank + p.lengths.tank_to_user + p.lengths.user_to_chiller
         chilled = (1 - u.heating) * ca.fmax(_CHILLED_BELOW - supply.temp, 0)
         in_pipes = VOLUMETRIC_HEAT * p.cold_pipe.flow_area * length * chilled / _SPELL_S
-        uncovered = exposed * (needed - duty.available - in_pipes)
+        short = needed - duty.available - in_pipes
+        # An overload shows in the supply. Counted here too, it would pay a plan to stop chilling.
+        uncovered = exposed * blend(u.heating, ca.fmin(short, p.reserve), short)
+        # Nor may a plan shed load by resting until the water is too warm to cool with.
+        uncovered += (1 - u.chiller) * (1 - u.heating) * (self.demand - self.taken)
         self.builder.output(
             Signal("uncovered", "Demand and reserve that nothing backs", units.KILOWATT), uncovered
         )

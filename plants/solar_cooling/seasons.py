@@ -54,7 +54,7 @@ def _summer_stores(p: Parameters) -> tuple[Store, ...]:
             "the distribution pipes",
             8,
             ("gas", -1 / p.chiller.cop),
-            grid=(5.5, 9, 11.7, 12.5, 14),
+            grid=(5.5, 9, 11.7, 12.5, 14, 19),
         ),
     )
 

@@ -60,6 +60,14 @@ def test_a_steady_load_gets_water_just_under_its_limit_wherever_that_is(bound):
     assert np.all((bound - 1.5 < supply) & (supply < bound))
 
 
+@pytest.mark.parametrize("load_kw", [23, 26])
+def test_an_overloaded_chiller_never_rests(load_kw):
+    request = sunless(load_kw, supply=14)
+    temps = {"hot_loop": 25, "hot_tank": 25, "cold_tank": 16.5, "pipework": 14}
+    estimate = replace(request.estimate, x=solar_plant().model().state_vector(temps))
+    assert series(plan_for(replace(request, estimate=estimate), hours=1), "chiller").all()
+
+
 def test_a_review_is_due_when_a_resting_chiller_comes_free():
     plan = plan_for(sunless(2, supply=10, switches={"chiller": Switch(False, 180)}), hours=1)
     assert plan.review_after_s == 180
