@@ -173,6 +173,9 @@ class LoadLearner:
                 found[name] = ahead
         return found
 
+    def history(self, name: str) -> History:
+        return self._loads[name].history
+
     def status(self) -> tuple[LoadStatus, ...]:
         return tuple(_status(load) for load in self._loads.values())
 

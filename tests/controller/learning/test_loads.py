@@ -228,7 +228,7 @@ def test_a_load_that_the_filter_shrinks_is_logged_whole(meter):
     loop.untagged = set() if meter else {"bath_heat", "site_power"}
     loop.state.optimiser._request = lambda *_: None  # the rules will do
     true = np.mean([row["bath_heat"] for row in run(loop, 270)[-90:]])
-    history = loop.state.optimiser.loads._loads["bath"].history
+    history = loop.state.optimiser.loads.history("bath")
     table = history.table(history.days)
     assert table.watts[np.isfinite(table.watts)][-3:-1].mean() == pytest.approx(true, rel=0.06)
 
