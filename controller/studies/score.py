@@ -256,7 +256,7 @@ class Scorer:
         self._machines = _machines(self._plant, truth.model)
         self._running = dict.fromkeys(self._machines, False)
         self._starts = dict.fromkeys(self._running, 0)
-        self._comfort_kh = 0.0
+        self._comfort_kh, self._began = 0.0, truth.time
         self._broken: dict[str, bool] = {}
         self._first_crossed: dict[str, float] = {}
         self._trips: Counter[str] = Counter()
@@ -391,9 +391,14 @@ class Scorer:
     def _dwell_violations(self) -> int:
         # A machine that times itself switches between polls, so a spell can read one poll short.
         count, blur_s = 0, self._scenario.poll_s - 1e-3 if self._plant.family.network else 1e-6
+        first_poll = self._began + self._scenario.poll_s
         for name, switches in self._switches.items():
             dwell = self._machines[name].dwell or Dwell()
-            for (began, on), (ended, _) in pairwise(switches):
+            # A spell that is running when the days of learning end began before the score did.
+            inherited = (
+                self._scenario.learning_days and switches and switches[0][0] < first_poll + 1e-3
+            )
+            for (began, on), (ended, _) in pairwise(switches[bool(inherited) :]):
                 count += ended - began < (dwell.min_on_s if on else dwell.min_off_s) - blur_s
         return count
 
