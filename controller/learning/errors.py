@@ -115,7 +115,8 @@ class PredictionErrors:
         for column, signal in enumerate(self.signals):
             recent = [self._counted(lead, column)[:, -_RECENT:] for lead in range(len(LEADS_S))]
             if recent[JUDGED].shape[1] >= _FEWEST:
-                error, change, effect = map(_rms, recent[JUDGED])
+                # Quartiles, as a front that passes a moment early would decide an RMS.
+                error, change, effect = np.quantile(np.abs(recent[JUDGED]), 0.75, axis=1).tolist()
                 change = max(change, _LEAST_SCALE * self._hindcast.model.signals[signal].unit.si)
                 # Control can hold a signal still that a small error of load would move far.
                 scale = math.sqrt(change * max(change, effect))
