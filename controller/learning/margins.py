@@ -8,7 +8,8 @@ from controller.learning.comfort import Comfort
 from controller.learning.errors import PredictionErrors
 from controller.learning.freedom import Freedom
 from plants.limits import Limit
-from plants.model import Array, Model
+from plants.model import Array
+from plants.plant import Plant
 
 _RENEWED_S = 3 * 3600.0
 _GRAIN = 0.02
@@ -27,13 +28,15 @@ _CAUTION = 0.5
 class Margins:
     def __init__(
         self,
-        model: Model,
+        plant: Plant,
         errors: PredictionErrors,
         comfort: Comfort,
         freedom: Freedom,
         quantile: float,
     ) -> None:
-        self._signals = model.signals
+        self._signals = plant.model().signals
+        self._tracked = {t.output for each in plant.seasons if each.moves for t in each.tracked}
+        """The tracker corrects these at every sample, where the others wait for a plan."""
         self._errors, self._comfort, self._freedom = errors, comfort, freedom
         self._quantile, self._due_s = quantile, -np.inf
         self._given: tuple[Limit, ...] = ()
@@ -51,7 +54,8 @@ class Margins:
         scores = self._comfort.scores
         unit = min(self._signals[limit.signal].unit.si, 1)  # a per cent of humidity counts as a K
         errors = self._errors.adverse(limit, self._quantile)
-        margins: Array = np.hypot(limit.margin, errors[0] + _UNCORRECTED * (errors - errors[0]))
+        unseen = 0.0 if limit.signal in self._tracked else errors[0]
+        margins: Array = np.hypot(limit.margin, unseen + _UNCORRECTED * (errors - unseen))
         # Predictions are given the applied commands, so they miss how well a plan is followed.
         margins += min(
             _FOR_OVERSHOOT * scores.overshoots.get(limit.name, 0), _MOST_FOR_OVERSHOOT * unit

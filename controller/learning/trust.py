@@ -58,7 +58,7 @@ class Trust:
         )
         self._freedom = Freedom(plant.model(), self._errors, self._comfort, tuning.do_no_harm)
         self._margins = Margins(
-            plant.model(), self._errors, self._comfort, self._freedom, tuning.margin_quantile
+            plant, self._errors, self._comfort, self._freedom, tuning.margin_quantile
         )
         self.learners: dict[str, Learner] = {
             "errors": self._errors,
