@@ -3,6 +3,7 @@
 import base64
 import math
 from collections.abc import Generator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Annotated, Literal
 
@@ -201,8 +202,9 @@ class LoadLearner:
             self._loads[name] = load = _Load(guess, History(guess.inputs), coverage)
             load.history.days = {n: Day(day.type, day.sums[:, columns]) for n, day in days.items()}
             load.today = (next(reversed(days)), None) if days else None
-            for _ in load.refit() if load.is_due else ():
-                pass
+            with suppress(ValueError, RuntimeError):  # the days are sound, and tomorrow may fit
+                for _ in load.refit() if load.is_due else ():
+                    pass
 
     def _use(self, model: Model) -> None:
         self._model, self._may_be_due = model, True

@@ -160,6 +160,17 @@ def test_a_restart_changes_no_forecast_and_damage_changes_nothing():
         other.restore(json.loads(saved()))
 
 
+def test_days_that_cannot_be_fitted_stop_no_start_and_are_kept(monkeypatch):
+    def fitted(*_):
+        raise RuntimeError("Maximum number of iterations reached.")
+
+    kept, site = Workshop().run(4.125).learner.export(), Workshop()
+    monkeypatch.setattr("controller.learning.loads.fitted", fitted)
+    site.learner.restore(kept)
+    assert site.learner.export() == kept
+    assert not site.status.learned
+
+
 def test_what_other_parameters_explain_is_not_counted_twice():
     site = fortnight()
     before = site.ahead()
