@@ -31,6 +31,9 @@ class Spans:
         start, spans = seen.utc - elapsed_s, self.spans
         while spans and spans[-1][0] >= seen.utc:  # the clock has been set back
             spans.pop()
+        if spans and spans[-1][1] > seen.utc:  # and the history is being written over
+            began, _, before = spans.pop()
+            spans.append((began, max(began, start), before))
         if spans and spans[-1][2] == reason and start - spans[-1][1] < elapsed_s:
             start = spans.pop()[0]
         spans.append((start, seen.utc, reason))
