@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from controller.calibration.ledger import WINDOW_S, Attempt, Ledger
+from controller.calibration.ledger import STAYS, WINDOW_S, Attempt, Ledger
 from controller.cycle import ControllerState
 from controller.learning.spans import Spans
 from controller.plantfile.tuning import Tuning
@@ -40,11 +40,14 @@ class Recalibrating:
         self.ledger = self.ledger.watching(utc, every_days)
         if not (self._rows and self.ledger.is_due(utc)):
             return False
-        attempt = self._attempt()
+        try:
+            attempt = self._attempt()
+            if attempt.parameters:
+                self._state.adopt(attempt.parameters)
+        except (ValueError, ArithmeticError, RuntimeError) as error:  # the service goes on too
+            attempt = Attempt(outcome="failed", sentence=f"{STAYS} the fit failed: {error}.")
         self.attempts.append(attempt)
         self.ledger = self.ledger.after(attempt, utc, every_days)
-        if attempt.parameters:
-            self._state.adopt(attempt.parameters)
         return attempt.parameters is not None
 
     def _attempt(self) -> Attempt:

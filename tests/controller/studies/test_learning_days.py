@@ -2,9 +2,11 @@ from dataclasses import replace
 
 import pytest
 
+from controller.calibration.ledger import Ledger
 from controller.plantfile import parse
 from controller.safety.orders import Mode
 from controller.studies.closed_loop import ClosedLoop, simulate
+from controller.studies.recalibrating import Recalibrating
 from controller.studies.scenario import Scenario
 from plant_io.errors import InputError
 from plant_io.feeds.weather import bundled_weather
@@ -35,6 +37,18 @@ def test_the_days_of_learning_are_not_billed(scenario):
     assert scored.bought == pytest.approx(whole.bought - before.bought)
     assert scored.bought > 0
     assert scored.energy_balance_error < 1e-6
+
+
+def test_a_fit_that_fails_ends_no_run_and_is_tried_again_the_next_day(scenario):
+    def attempt():
+        raise FloatingPointError("overflow")
+
+    loop = ClosedLoop(scenario)
+    fits = Recalibrating(loop.state, scenario.file.tuning, scenario.wired, scenario.poll_s)
+    fits.ledger, fits._attempt = Ledger(due_at=scenario.start), attempt
+    loop.poll()
+    assert not fits.after_cycle(scenario.start, {})
+    assert (fits.ledger.last.outcome, fits.ledger.due_at) == ("failed", scenario.start + 86400)
 
 
 def test_negative_days_of_learning_are_refused(scenario):
