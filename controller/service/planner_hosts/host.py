@@ -44,10 +44,13 @@ class Recalibrated:
         self._parameters: Mapping[str, float] = {}
         self._planner = factory(self._plant, self._tuning)
 
+    def use(self, parameters: Mapping[str, float]) -> None:
+        if parameters != self._parameters:
+            self._planner = self._factory(self._plant.calibrated(parameters), self._tuning)
+            self._parameters = parameters
+
     def plan(self, request: PlanRequest) -> Plan:
-        if request.parameters != self._parameters:
-            self._planner = self._factory(self._plant.calibrated(request.parameters), self._tuning)
-            self._parameters = request.parameters
+        self.use(request.parameters)
         return self._planner.plan(request)
 
 

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+from collections.abc import Mapping
 
 from controller.planning.plan import Plan, PlanRequest
 from controller.planning.planners import make_planner
@@ -69,8 +70,13 @@ class PlannerProcess:
             self.pid = worker.pid
             try:
                 await _exchange(worker, (self._file, self._factory), _START_DEADLINE_S, "start")
+                built_for: Mapping[str, float] = {}
                 while True:
                     await self._wait_for_request(worker)
+                    # Under a plan's deadline, a slow build could fail again after every restart.
+                    if self._request and self._request.parameters != built_for:
+                        built_for = self._request.parameters
+                        await _exchange(worker, built_for, _START_DEADLINE_S, "start")
                     await self._plan(worker)
             finally:
                 self.pid = None

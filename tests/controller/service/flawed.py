@@ -28,3 +28,14 @@ class Flawed:
         if self.flaw == "crash":
             raise RuntimeError("no luck")
         return replace(plan, steps=(replace(plan.steps[0], end=math.nan),))
+
+
+class Telling:
+    """It tells which parameters it was made with. Learned ones take a while to build."""
+
+    def __init__(self, build_s, plant, tuning):
+        self.mass = plant.parameters.tanks.mass_per_area
+        time.sleep(build_s if plant.as_filed else 0)
+
+    def plan(self, request):
+        raise PlanningError(f"its tanks hold {self.mass:g}")

@@ -1,18 +1,24 @@
 """Recalibration in the running service: its process, the audit trail, restarts and the way back."""
 
+import asyncio
 import os
+import signal
 import sys
 from dataclasses import replace
+from functools import partial
 
 import pytest
 
 from controller.calibration.ledger import Attempt
 from controller.estimation.parameter_set import ParameterSet
+from controller.service.planner_hosts.process import PlannerProcess
 from controller.service.recalibration import recalibrator
 from tests.cases.recalibration import finished, give_history, history, scenario
 from tests.cases.scenarios import with_entries
 from tests.cases.sites import in_service, scenario_of, site_text
+from tests.controller.service.flawed import Telling
 from tests.plant_io.rig import in_loop
+from tests.steady import PATIENCE_S
 
 PATH = "model/parameters"
 LARGER = ParameterSet(values={"tanks.mass_per_area": 90.0})
@@ -99,3 +105,28 @@ async def test_a_fit_past_its_deadline_is_ended_and_the_sun_is_in_the_history(
         assert (
             max(filter(None, rig.service.history.trend([tag], now - 600, now).series[tag].mean)) > 5
         )
+
+
+@pytest.mark.long
+@in_loop
+async def test_the_planner_s_process_gets_the_set_however_slowly_it_builds_and_after_a_restart(
+    tmp_path,
+):
+    run = scenario(1)
+    run = replace(run, file=with_entries(run.file, tuning={"plan_deadline_s": 1.0}))
+    planner = PlannerProcess(run.file, partial(Telling, 1.2))
+
+    async def until(words):
+        async with asyncio.timeout(PATIENCE_S):
+            while words not in (rig.service.state.planning.trouble or ""):
+                await asyncio.sleep(0.2)
+                await rig.poll(seconds=60)
+
+    async with in_service(run, tmp_path, planner) as rig:
+        await until("hold 75")
+        await found(rig, LARGER)
+        await until("hold 90")
+        os.kill(planner.pid, signal.SIGTERM)
+        rig.service.state.optimiser.schedule.trouble = None
+        await until("hold 90")
+        assert planner.restarts >= 1
