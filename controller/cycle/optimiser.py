@@ -97,7 +97,7 @@ class Optimiser:
 
     @property
     def standing(self) -> Standing:
-        if self._standing is None:
+        if self._standing is None or math.isinf(self._sampled_at):  # a checkpoint may yet come
             hindrance, loads = self.learning.hindrance, self.loads.status()
             self._standing = replace(self.trust.standing(), hindrance=hindrance, loads=loads)
         return self._standing

@@ -40,7 +40,7 @@ class _Scores(BaseModel):
     clearances: dict[str, float] = {}
     """By limit, how far inside it the rules stay for four fifths of the time that it holds."""
     overshoots: dict[str, float] = {}
-    """By limit, the K·h by which the optimiser has passed it, over about a week."""
+    """By limit, how far the optimiser has passed it, in SI times hours, over about a week."""
 
 
 class Comfort:
@@ -50,10 +50,10 @@ class Comfort:
     """
 
     def __init__(self, model: Model) -> None:
-        self._row = model.output_index
+        self._row, self._signals = model.output_index, model.signals
         self.scores = _Scores()
         self.blamed: dict[str, float] = {}
-        """How far each limit is passed now through the optimiser's doing, in SI."""
+        """K by which each limit is passed now through the optimiser's doing, whoever controls."""
         self._kept_under: dict[str, tuple[float, bool]] = {}
         """By limit: its bound when it was last kept, and whether the optimiser was in control."""
 
@@ -65,20 +65,22 @@ class Comfort:
         outputs = seen.estimate.outputs
         fading, total = math.exp(-elapsed_s / _MEMORY_S), 0.0
         for limit in (k for k in seen.limits if k.kind == "comfort"):
-            row, name, kelvin_hours = self._row[limit.signal], limit.name, 0.0
+            row, name, passed = self._row[limit.signal], limit.name, 0.0
+            kelvin = max(self._signals[limit.signal].unit.si, 1)  # a kW counts as one, not a W
             excess = limit.sign * (outputs.item(row) + seen.estimate.bias.item(row) - limit.bound)
             holds = not limit.during or outputs.item(self._row[limit.during]) > 0
             if excess <= 0 or not holds:
                 self._kept_under[name] = limit.bound, seen.optimising
             elif self._kept_under.get(name) == (limit.bound, seen.optimising):
-                kelvin_hours = excess * elapsed_s / 3600
-                self.blamed |= {name: excess} if seen.optimising else {}
-            total += kelvin_hours
+                passed = excess * elapsed_s / 3600
+            if holds and excess > 0 and self._kept_under.get(name) == (limit.bound, True):
+                self.blamed[name] = excess / kelvin
+            total += passed / kelvin
             if seen.optimising:
-                scores.overshoots[name] = fading * scores.overshoots.get(name, 0.0) + kelvin_hours
+                scores.overshoots[name] = fading * scores.overshoots.get(name, 0.0) + passed
             elif holds:
                 clearance = scores.clearances.get(name, 0.0)
-                step = _CLEARANCE_QUANTILE - (-excess < clearance)
+                step = kelvin * (_CLEARANCE_QUANTILE - (-excess < clearance))
                 scores.clearances[name] = clearance + _CLEARANCE_STEP * step * elapsed_s / _DAY_S
         (scores.optimiser if seen.optimising else scores.rules).add(total, elapsed_s)
 

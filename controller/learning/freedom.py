@@ -50,13 +50,16 @@ class Freedom:
         elapsed_s, blamed = seen.estimate.elapsed_s, self._comfort.blamed
         usual = (self._comfort.scores.rules.daily or 0.0) + _ALLOWED
         # Where the rules lose much comfort too, the plant is short of something else.
-        spent = sum(blamed.values()) * elapsed_s / 3600 / max(_BUDGET, usual * _RECOVERS_S / 86400)
+        budget = max(_BUDGET, usual * _RECOVERS_S / 86400)
+        spent = sum(blamed.values()) * elapsed_s / 3600 / budget if seen.optimising else 0.0
         change = elapsed_s / _RECOVERS_S - min(spent, elapsed_s / _FALLS_S)
         self._earned = min(max(self._earned + change, 0.0), 1.0)
         self._weigh()
         self._withdrawn = self.share < (_RESUMES if self._withdrawn else _NONE)
         self._rescue_s -= elapsed_s
-        if self.share < _GUARDED and max(blamed.values(), default=0) > _RESCUE_K:
+        # Rules that have not yet mended it go on, or the optimiser would get one sample and fail.
+        passed = max(blamed.values(), default=0) > _RESCUE_K
+        if passed and self.share < _GUARDED and self._rescue_s <= 0:
             self._rescue_s = _RESCUE_S
 
     def export(self) -> JsonValue:
@@ -64,7 +67,9 @@ class Freedom:
 
     def restore(self, saved: JsonValue) -> None:
         kept = _Saved.model_validate(saved)
-        self._earned, self._withdrawn = kept.earned, kept.withdrawn
+        if self._narrows:
+            self._earned, self._withdrawn = kept.earned, kept.withdrawn
+            self._weigh()  # the first margins are set before the first sample, and last for hours
 
     def _weigh(self) -> None:
         worst = self._errors.worst

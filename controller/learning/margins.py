@@ -52,7 +52,7 @@ class Margins:
     def _widened(self, limit: Limit) -> Limit:
         """The file's margin stands for what no reading shows, such as a sensor's offset."""
         scores = self._comfort.scores
-        unit = min(self._signals[limit.signal].unit.si, 1)  # a per cent of humidity counts as a K
+        unit = self._signals[limit.signal].unit.si  # a per cent of humidity, or a kW, counts as a K
         errors = self._errors.adverse(limit, self._quantile)
         unseen = 0.0 if limit.signal in self._tracked else errors[0]
         margins: Array = np.hypot(limit.margin, unseen + _UNCORRECTED * (errors - unseen))

@@ -52,10 +52,8 @@ class Standing:
 
 class Trust:
     def __init__(self, plant: Plant, tuning: Tuning) -> None:
-        self._errors, self._comfort = (
-            PredictionErrors(plant.model(), plant.limits),
-            Comfort(plant.model()),
-        )
+        self._errors = PredictionErrors(plant.model(), plant.limits)
+        self._comfort = Comfort(plant.model())
         self._freedom = Freedom(plant.model(), self._errors, self._comfort, tuning.do_no_harm)
         self._margins = Margins(
             plant, self._errors, self._comfort, self._freedom, tuning.margin_quantile
@@ -65,7 +63,7 @@ class Trust:
             "comfort": self._comfort,
             "freedom": self._freedom,
         }
-        """In the order in which they must hear of a sample."""
+        """In the order in which they must hear of a sample, and be restored."""
 
     @property
     def objection(self) -> str | None:

@@ -4,6 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from controller.cycle import ControllerState
 from controller.learning.observation import Observation
 from controller.learning.trust import Trust
 from controller.plantfile import parse
@@ -133,6 +134,38 @@ def test_discomfort_that_the_optimiser_inherits_is_not_held_against_it(exact):
     bath.hold(40, 1, optimising=False)
     bath.hold(35, 1, optimising=False)
     assert bath.hold(35, 12).freedom == 1
+
+
+def test_rules_that_have_not_yet_mended_the_discomfort_keep_control_without_a_break(exact):
+    bath = Bath(exact)
+    bath.hold(40, 1)
+    assert 0.2 < bath.hold(37, 6).freedom < 0.5
+    assert all(bath.hold(37, STEP_S / 3600, optimising=False).ruled for _ in range(DAY // 4))
+    assert not bath.hold(40, 2.5, optimising=False).ruled
+
+
+def test_lost_freedom_shows_and_widens_the_margins_from_the_start_after_a_restart(exact):
+    bath, state = Bath(exact), ControllerState(exact.state.plant, exact.scenario.file.tuning)
+    bath.hold(40, 1)
+    before = bath.hold(37.9, 6)
+    assert state.standing.freedom == 1  # as the service asks before it opens the checkpoint
+    for name, learner in bath.trust.learners.items():
+        state.learning.learners[name].restore(learner.export())
+    assert state.standing.freedom == before.freedom < 0.8
+    assert state.optimiser.trust.with_margins(bath._limits, 0)[0].margin >= before.limits[0].margin
+
+
+def test_a_comfort_limit_in_kilowatts_is_not_judged_by_the_watt(exact):
+    bath, row = Bath(exact), exact.state.plant.model().output_index["bath_heat"]
+    limit = replace(bath._limits[0], signal="bath_heat", bound=10e3, margin=0.0, during=None)
+    bath._limits = (limit,)
+    for watts in 11e3, 9990:
+        outputs = bath._estimate.outputs.copy()
+        outputs[row] = watts
+        bath._estimate = replace(bath._estimate, outputs=outputs, bias=0 * outputs)
+        standing = bath.hold(40, 12)
+    assert standing.freedom == 1
+    assert standing.limits[0].margin == pytest.approx(40, abs=20)  # half of about 90 W·h
 
 
 def test_the_narrowing_can_be_switched_off(exact):
