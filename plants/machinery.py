@@ -41,8 +41,6 @@ class Converter:
     """Contacts that say that it cannot run."""
     efficiency: str | None = None
     """The unknown that stands for it. While the filter knows that well, it needs no meter."""
-    capacity: str | None = None
-    """Likewise the unknown for its capacity."""
 
 
 @dataclass(frozen=True)

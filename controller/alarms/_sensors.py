@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import replace
 
 import casadi as ca
 
@@ -122,17 +121,6 @@ class Disagreement:
                 "Check these sensors and the plant's parameters."
             )
             yield Finding("sensors.model", Priority.LOW, message, _DOUBT_S, _DOUBT_S)
-
-    def explained(
-        self, doubts: list[Finding], biased: str, message: str
-    ) -> tuple[list[Finding], bool]:
-        """The doubts once a sensor is known to be biased, and whether one of them now says so."""
-        own = {
-            f"drift.{one.name}" for one, other in self._pairs if biased in (one.name, other.name)
-        }
-        kept = [doubt for doubt in doubts if doubt.id not in {*own, "sensors.model"}]
-        drifts = [replace(doubt, message=message) for doubt in doubts if doubt.id in own]
-        return kept + drifts[:1], bool(drifts)
 
     def _with_redundant(
         self, values: Mapping[str, float], now_s: float, active: IsActive

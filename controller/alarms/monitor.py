@@ -36,12 +36,14 @@ class Monitor:
     def __init__(
         self, state: ControllerState, settings: AlarmSettings, alarms: AlarmManager
     ) -> None:
-        self._state, self._settings, self._alarms = state, settings, alarms
+        self._state, self.settings, self._alarms = state, settings, alarms
         self._disagreement = _sensors.Disagreement(state.plant.model())
         self.energy_faults = faults = state.energy_faults
-        converters = faults.machinery.converters if faults else ()
+        if faults:
+            faults.settings = settings
+        # A network's machines have metered checks of their efficiency in place of wear.
+        converters = faults.machinery.converters if faults and state.plant.family.network else ()
         self.wear = Wear(state.plant.model(), settings, {m.efficiency for m in converters})
-        self._capacities = {m.name: f"{WEAR}{m.capacity}" for m in converters}
         self._tagged: set[str] = set()
         self._untagged: list[Finding] = []
 
@@ -50,7 +52,7 @@ class Monitor:
     ) -> None:
         """Call after every cycle, with the snapshot in SI."""
         alarms = self._alarms
-        alarms.report("link", _link(snapshot, decision, self._settings))
+        alarms.report("link", _link(snapshot, decision, self.settings))
         alarms.report("forecast", _forecast(forecast_problems))
         if decision.commands:
             self._review_plant(snapshot, decision)
@@ -87,35 +89,17 @@ class Monitor:
         estimate, now_s = state.estimate, state.last_cycle_s or 0.0
         report("trips", _trips(state, values))
         report("sensors", _sensors.unusable(state, unread, decision.refused, active))
-        report("limits", _limits(state, values, self._settings, active))
+        report("limits", _limits(state, values, self.settings, active))
         report("actuators", _actuators(state.plant.model(), values, active))
         report("machines", _machines(state, values))
-        doubts = list(self._disagreement.findings(values, estimate, now_s, active))
+        report("doubts", self._disagreement.findings(values, estimate, now_s, active))
         if estimate and not (state.learning and state.learning.hindrance):
             self.wear.observe(estimate, self._state.parameters)
-        self._report_once(doubts, list(self.wear.findings(active)))
-        report("planning", _planning(state, snapshot, decision, self._settings))
+        report("wear", self.wear.findings(active))
+        faults = self.energy_faults.standing if self.energy_faults else ()
+        report("waste", (Finding(fault.id, Priority.LOW, fault.message) for fault in faults))
+        report("planning", _planning(state, snapshot, decision, self.settings))
         report("tags", () if state.orders.mode is Mode.SHADOW else self._missing_tags(snapshot))
-
-    def _report_once(self, doubts: list[Finding], wear: list[Finding]) -> None:
-        """A fault with a cost takes the place of vaguer findings about the same thing."""
-        waste = []
-        if self.energy_faults:
-            self.energy_faults.settings = self._settings
-        for fault in self.energy_faults.standing if self.energy_faults else ():
-            told = False
-            if fault.kind == "sensor":
-                doubts, told = self._disagreement.explained(doubts, fault.equipment, fault.message)
-                # The filter bends its unknowns to fit a wrong reading.
-                listed = self._alarms.listed() if wear else ()
-                older = {alarm.id for alarm in listed if alarm.raised < fault.since}
-                wear = [each for each in wear if each.id in older]
-            elif fault.kind == "efficiency":
-                wear = [each for each in wear if each.id != self._capacities[fault.equipment]]
-            if not told:
-                waste.append(Finding(fault.id, Priority.LOW, fault.message))
-        for source, findings in (("doubts", doubts), ("wear", wear), ("waste", waste)):
-            self._alarms.report(source, findings)
 
     def _missing_tags(self, snapshot: Snapshot) -> list[Finding]:
         """A signal with a tag is in every snapshot, usable or not."""

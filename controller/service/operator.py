@@ -23,7 +23,6 @@ from controller.forecasting.market_prices import PushedPrices, carrier_named
 from controller.historian.records import AuditError
 from controller.historian.store import Entry, storable
 from controller.plantfile import PlantFile
-from controller.plantfile.schema import AlarmSettings
 from controller.safety.orders import (
     Mode,
     Outage,
@@ -408,7 +407,7 @@ def _draft(live: Controls) -> Controls:
     state.orders.setpoints = dict(state.orders.setpoints)
     state.demand = state.demand.copy() if state.demand else None
     alarms.restore(live.alarms.export())
-    monitor = Monitor(state, AlarmSettings(), alarms)
+    monitor = Monitor(state, live.monitor.settings, alarms)
     monitor.wear.restore(live.monitor.wear.export())
     monitor.energy_faults = None  # or a rehearsed reset would reach the real ones
     return Controls(state, alarms, monitor, live.offline, live.now)

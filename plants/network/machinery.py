@@ -67,5 +67,4 @@ def _converter(network: Network, name: str, machine: Machine) -> Converter:
         ),
         stopped_by=(f"{name}_fault", f"{name}_local_off"),
         efficiency=f"{name}_efficiency",
-        capacity=f"{name}_capacity",
     )

@@ -20,7 +20,6 @@ def machinery(p: Parameters) -> Machinery:
         running="chiller",
         diverted=(("chiller_source", 1, "chiller_cold_outlet"),),
         efficiency="chiller_efficiency",
-        capacity="chiller_capacity",
     )
     burner = Converter(
         "burner",

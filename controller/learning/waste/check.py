@@ -46,7 +46,7 @@ class EnergyFault(Memory):
     """A fault that stands, with its cost."""
 
     id: str
-    """That of its alarm, unless a `drift` alarm already tells of the sensor."""
+    """That of its alarm."""
     kind: Kind
     equipment: str
     """The name of the machine or the sensor."""

@@ -7,8 +7,10 @@ from functools import cache
 import numpy as np
 import pytest
 
-from controller.alarms._sensors import Disagreement
-from controller.alarms.alarm import Finding, Priority
+from controller.alarms.manager import AlarmManager
+from controller.alarms.monitor import Monitor
+from controller.alarms.wear import Trend
+from controller.cycle import ControllerState
 from controller.estimation.estimator import Estimate
 from controller.estimation.parameter_set import ParameterSet
 from controller.forecasting.outlook import Outlook
@@ -17,6 +19,8 @@ from controller.learning.observation import Observation
 from controller.learning.waste import EnergyFaults
 from controller.plantfile import build_plant, load_plant_or_file
 from controller.plantfile.schema import AlarmSettings
+from controller.plantfile.tuning import Tuning
+from controller.safety.orders import Mode
 from plant_io.feeds.weather import bundled_weather
 from plants.registry import BUILT_IN
 from plants.timeline import Timeline
@@ -27,7 +31,6 @@ from tests.plant_io.rig import in_loop
 
 MONTH = 365.25 / 12
 COP, BACKUP = "waste.heat_pump.efficiency", "waste.element.backup"
-DRIFT = "drift.cold_tank_outlet"
 QUICK = AlarmSettings(wear_days=1, wear_reference_days=2)
 
 
@@ -177,15 +180,6 @@ def test_an_outdoor_sensor_that_leaves_the_forecast_is_not_taken_for_a_change_of
     assert list(found) == ["waste.temp_air.sensor"]
 
 
-def test_a_drift_alarm_takes_the_cost_and_vaguer_doubts_go():
-    doubts = [Finding(name, Priority.MEDIUM, "") for name in ("sensors.model", DRIFT)]
-    disagreement = Disagreement(named("solar-cooling")[0].model())
-    assert disagreement.explained(doubts, "supply", "Dear.") == (
-        [replace(doubts[1], message="Dear.")],
-        True,
-    )
-
-
 @pytest.mark.parametrize("damage", [None, {"format": 2}, {"records": {COP: {"scores": "x"}}}])
 def test_a_damaged_record_is_refused_and_changes_nothing(damage):
     plant = Dictated()
@@ -202,7 +196,7 @@ def test_a_family_declares_only_signals_that_it_has(name):
     machinery = plant.family.machinery(plant.parameters)
     used = [sensor for stack in machinery.stacks for sensor in stack]
     for m in machinery.converters:
-        used += [*m.heat, *m.power, m.water, m.outside, m.running, m.efficiency, m.capacity]
+        used += [*m.heat, *m.power, m.water, m.outside, m.running, m.efficiency]
         used += [name for signal, _, water in m.diverted for name in (signal, water)]
     used += [name for b in machinery.backups for name in (b.command, b.heat, b.water)]
     assert set(filter(None, used)) <= plant.model().signals.keys()
@@ -225,7 +219,8 @@ def test_three_faults_in_a_house_give_three_alarms_across_a_recalibration_and_cl
     faults = forced("heat_pump_efficiency", 0.7), left_on("element_output", 2000, 0.5, shown=False)
     shadow.run(1, *faults, biased("rooms_temp", -2))
     assert set(shadow.faults) == {COP, BACKUP, "waste.rooms_temp.sensor"}
-    assert {a for a in shadow.active - sound if not a.startswith("limit.")} == set(shadow.faults)
+    raised = {alarm for alarm in shadow.active - sound if not alarm.startswith("limit.")}
+    assert raised - {"sensors.model"} == set(shadow.faults)
     taken_kwh = (truth.totals()["heat_pump_power"] - before["heat_pump_power"]) / 3.6e6
     assert shadow.faults[COP].so_far.kwh == pytest.approx(0.3 * taken_kwh, rel=0.3)
     shadow.mend()
@@ -265,3 +260,25 @@ async def test_a_fault_is_listed_with_its_cost_after_a_restart_until_an_engineer
         await rig.poll(2)
         assert rig.service.energy_faults().faults == ()
         assert alarm not in {each.id for each in rig.service.alarms()}
+
+
+@in_loop
+async def test_wear_is_raised_under_its_own_id_beside_a_fault_with_a_cost(tmp_path):
+    plant = Dictated("solar-cooling")
+    plant.days(8, forecast=20, temp_air=20)
+    (fault,) = plant.days(4, forecast=20, temp_air=25)
+    worn = "chiller_efficiency", "chiller_capacity", "collector_efficiency"
+    async with opened(tmp_path, polls=1) as site:
+        service = site.rig.service
+        service.state.energy_faults.restore(plant.faults.export())
+        trend = Trend(first_days=[0.95] * 7, last_days=[0.7] * 5)
+        service.alarming.monitor.wear.restore(dict.fromkeys(worn, trend))
+        await site.rig.poll(2)
+        active = {alarm.id for alarm in service.alarms() if alarm.active}
+    assert active >= {fault, *(f"wear.{name}" for name in worn)}
+
+
+def test_a_day_that_ends_in_the_first_cycle_is_judged_by_the_files_settings():
+    state = ControllerState(named("solar-hot-water")[0], Tuning(), Mode.SHADOW)
+    Monitor(state, QUICK, AlarmManager(lambda: None))
+    assert state.energy_faults.settings == QUICK
