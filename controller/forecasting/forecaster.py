@@ -222,6 +222,7 @@ class Forecaster:
             self._usual(utc),
             costing.planned_charges,
             costing.exports,
+            by_persistence=forecast is None,
         )
 
     def _usual(self, utc: float) -> Climate | None:

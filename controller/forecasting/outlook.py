@@ -50,6 +50,8 @@ class Outlook:
     """Empty unless the objective is money."""
     exports: bool = False
     """Whether the purchase `export` is electricity that is fed in, and no carrier with a tariff."""
+    by_persistence: bool = False
+    """There is no forecast, so `inputs` repeat the site's own last day."""
 
     def expected(self, times: Array, now: float, measured: Mapping[str, float]) -> dict[str, Array]:
         """The inputs at these times. `measured` holds the sensors' means over the last minutes."""

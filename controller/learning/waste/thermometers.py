@@ -142,7 +142,10 @@ class Thermometers:
         for name in self.checks.keys() & values.keys():
             expected = estimate.outputs.item(self.model.output_index[name])
             if name == OUTDOORS:
-                forecast = seen.outlook.inputs.at(seen.utc) if seen.outlook else {}
+                outlook = seen.outlook
+                forecast = (
+                    outlook.inputs.at(seen.utc) if outlook and not outlook.by_persistence else {}
+                )
                 expected = forecast.get(name, math.nan)
             if math.isfinite(expected):
                 self.checks[name].record.residual.add(values[name] - expected, elapsed_s)

@@ -48,14 +48,14 @@ class Dictated:
         self.faults, self.utc = EnergyFaults(self.plant), 20_000 * 86400.0
         self.faults.costing = costing
 
-    def days(self, count, step_s=3600, forecast=None, seen=(), **values):
+    def days(self, count, step_s=3600, forecast=None, seen=(), fed=True, **values):
         """A value may be a function of the time."""
         model, none = self.plant.model(), np.empty(0)
         x, u, d = model.state_vector({}), model.command_vector({}), model.disturbance_vector({})
         outputs = np.zeros(len(model.outputs))
         estimate = Estimate(x, u, d, outputs, *[none] * 5, {}, elapsed_s=step_s)
         weather = Timeline(np.array([0.0]), {"temp_air": np.array([forecast])})
-        outlook = None if forecast is None else Outlook(weather, weather)
+        outlook = None if forecast is None else Outlook(weather, weather, by_persistence=not fed)
         for _ in range(round(count * 86400 / step_s)):
             self.utc += step_s
             now = {name: v(self.utc) if callable(v) else v for name, v in values.items()}
@@ -178,6 +178,13 @@ def test_an_outdoor_sensor_that_leaves_the_forecast_is_not_taken_for_a_change_of
     plant.days(4, forecast=10, **pumping(air=8))
     found = plant.days(6, forecast=4, **pumping(air=2) | {"temp_air": 8})
     assert list(found) == ["waste.temp_air.sensor"]
+
+
+def test_without_a_forecast_a_cold_wave_is_no_bias_of_the_outdoor_sensor():
+    plant = Dictated()
+    plant.days(9, forecast=10, fed=False, temp_air=10)
+    for air in (6, 2, -2, -6):
+        assert plant.days(1, forecast=air + 4, fed=False, temp_air=air) == {}
 
 
 @pytest.mark.parametrize("damage", [None, {"format": 2}, {"records": {COP: {"scores": "x"}}}])
