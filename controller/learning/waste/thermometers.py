@@ -193,7 +193,12 @@ class Thermometers:
             check.reading, check.slope, check.leap = values.get(name, math.nan), change, None
             if not math.isfinite(change):
                 continue
-            if name in estimate.outliers and _alike(-record.stepped, change - slope):
+            if not check.stands and _repeats(record.stepped, change):
+                # Twice within days is its habit: it reads whole degrees, or reports seldom.
+                check.note_change(change, estimate.elapsed_s)
+                check.note_change(record.stepped, 0.0)
+                record.stepped = 0.0
+            elif name in estimate.outliers and _alike(-record.stepped, change - slope):
                 record.stepped = 0.0
             elif not teaches:
                 continue
@@ -292,6 +297,11 @@ class Thermometers:
 
 def _alike(size: float, other: float) -> bool:
     return abs(other - size) < _ALIKE * abs(size)
+
+
+def _repeats(step: float, change: float) -> bool:
+    """As far again, or back. A larger change the other way may be a draw."""
+    return bool(step) and (change / step > 1 - _ALIKE or _alike(-step, change))
 
 
 def _suspicion(check: Bias) -> tuple[bool, float]:

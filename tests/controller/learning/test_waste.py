@@ -48,12 +48,14 @@ class Dictated:
         self.faults, self.utc = EnergyFaults(self.plant), 20_000 * 86400.0
         self.faults.costing = costing
 
-    def days(self, count, step_s=3600, forecast=None, seen=(), fed=True, **values):
+    def days(self, count, step_s=3600, forecast=None, seen=(), fed=True, doubted=(), **values):
         """A value may be a function of the time."""
         model, none = self.plant.model(), np.empty(0)
         x, u, d = model.state_vector({}), model.command_vector({}), model.disturbance_vector({})
         outputs = np.zeros(len(model.outputs))
-        estimate = Estimate(x, u, d, outputs, *[none] * 5, {}, elapsed_s=step_s)
+        estimate = Estimate(
+            x, u, d, outputs, *[none] * 5, dict.fromkeys(doubted, 1), elapsed_s=step_s
+        )
         weather = Timeline(np.array([0.0]), {"temp_air": np.array([forecast])})
         outlook = None if forecast is None else Outlook(weather, weather, by_persistence=not fed)
         for _ in range(round(count * 86400 / step_s)):
@@ -185,6 +187,22 @@ def test_without_a_forecast_a_cold_wave_is_no_bias_of_the_outdoor_sensor():
     plant.days(9, forecast=10, fed=False, temp_air=10)
     for air in (6, 2, -2, -6):
         assert plant.days(1, forecast=air + 4, fed=False, temp_air=air) == {}
+
+
+@pytest.mark.parametrize(
+    ("reading", "expected"),
+    [
+        (lambda hours: 21 - 2 * (hours > 5), ["waste.rooms_temp.sensor"]),
+        (lambda hours: 21 - hours // 30, []),
+        (lambda hours: 21 - (hours % 24 > 12), []),
+    ],
+    ids=["one step", "whole degrees, falling", "whole degrees, to and fro"],
+)
+def test_a_thermometer_that_reads_whole_degrees_has_not_stepped(reading, expected):
+    plant = Dictated()
+    start = plant.utc + 1
+    rooms = lambda utc: reading((utc - start) / 3600)  # noqa: E731
+    assert list(plant.days(6, 1800, doubted=["rooms_temp"], rooms_temp=rooms)) == expected
 
 
 @pytest.mark.parametrize("damage", [None, {"format": 2}, {"records": {COP: {"scores": "x"}}}])
