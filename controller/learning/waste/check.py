@@ -16,6 +16,8 @@ WASTE = "waste."
 DAY_S, HOURS, KWH = 86400.0, 24, 3.6e6
 DEADBAND = 0.7
 """Of its threshold: under this, a day counts towards clearing a fault."""
+_WORSE = 1.5
+"""Times what an engineer has accepted."""
 _MONTH_DAYS, _COSTED_DAYS = 365.25 / 12, 30
 
 Kind = Literal["efficiency", "cycling", "backup", "sensor"]
@@ -109,6 +111,8 @@ class Record(Memory):
     so_far: Cost = Cost()
     waste: Hourly = Hourly()
     """Of the day under way."""
+    tolerated: float = Field(default=1.0, ge=1)
+    """The threshold, over the usual one, since an engineer accepted the fault."""
 
 
 @dataclass(frozen=True)
@@ -144,18 +148,22 @@ class Check(ABC, Generic[R]):
         return self.record.since is not None
 
     def accept(self) -> None:
-        """Start afresh."""
-        self.record = type(self.record)()
+        """From now on only a clearly worse fault counts, until this one has gone."""
+        worst = max([1.0, *self.record.scores]) * self.record.tolerated
+        self.record = type(self.record)(tolerated=_WORSE * worst)
 
     def close_day(self, today: Today, score: float | None, size: float = 0.0) -> None:
         """A day without a score neither raises nor clears the fault."""
         record, count = self.record, today.settings.wear_days
         cost, record.waste = record.waste.priced(today.prices), Hourly()
+        score = None if score is None else score / record.tolerated
         day = _Day(start=today.start, seen_s=today.seen_s, score=score, cost=cost)
         record.days = [*record.days, day][-_COSTED_DAYS:]
         if score is not None:
             record.scores = [*record.scores, score][-count:]
             record.sizes = [*record.sizes, size][-count:]
+        if len(record.scores) == count and max(record.scores) * record.tolerated < DEADBAND:
+            record.tolerated = 1.0
         shown = sum(each >= (DEADBAND if self.stands else 1) for each in record.scores)
         if shown <= count // 2:
             if self.stands:

@@ -113,6 +113,9 @@ class Efficiency(Check[_Efficiency]):
         super().__init__("efficiency", machine.name, _Efficiency())
         self.machine, self._load = machine, 0.5
 
+    def accept(self) -> None:
+        self.record = _Efficiency()
+
     def observe(self, sample: Sample, now: Operation, measured: bool) -> None:
         machine, record, elapsed_s = self.machine, self.record, sample.elapsed_s
         if not now.running or now.power <= 0 or (machine.kind != "compressor" and now.heat <= 0):

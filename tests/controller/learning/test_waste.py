@@ -147,6 +147,20 @@ def test_water_that_is_warm_enough_can_wait_for_a_heat_pump_that_is_busy_only_no
     assert (list(days(38)), list(days(60))) == ([], [BACKUP])
 
 
+def test_an_accepted_backup_stays_quiet_until_it_runs_far_longer_or_had_stopped():
+    def days(count, hours):
+        watts = lambda utc: 2000 * (utc % 86400 < 3600 * hours)  # noqa: E731
+        heating = {"element_output": watts, "element_power": watts, "cylinder_layer2": 45}
+        return list(plant.days(count, **heating, **pumping(heat=1000)))
+
+    plant = Dictated()
+    assert days(6, hours=2) == [BACKUP]
+    plant.faults.accept(BACKUP)
+    assert (days(6, hours=2), days(4, hours=4)) == ([], [BACKUP])
+    plant.faults.accept(BACKUP)
+    assert (days(7, hours=0), days(4, hours=2)) == ([], [BACKUP])
+
+
 def test_a_stuck_heater_on_the_heat_pumps_meter_is_not_taken_for_a_fallen_cop():
     def day(stuck_w):
         running = lambda utc: utc % 7200 == 0  # noqa: E731
