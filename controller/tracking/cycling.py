@@ -26,7 +26,7 @@ class DutyCycler:
         self._sample_s, self._cycle_s = tuning.sample_s, tuning.cycle_s
         self._replan_s = tuning.replan_s
         self._cycled = [
-            replace(c, low=max(c.low, c.efficient_from), off=c.least)
+            replace(c, low=max(c.low, c.efficient_from), off=c.least) if c.efficient_from else c
             for c in model.commands
             if c.off is not None or c.efficient_from
         ]

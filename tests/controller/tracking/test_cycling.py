@@ -54,3 +54,7 @@ def test_a_mean_that_would_waste_energy_is_run_in_one_spell_for_each_plan():
     assert set(pump) == {0, 5e3}
     assert pump.mean() == pytest.approx(2e3, rel=0.02)
     assert sum(on > 0 for on, _ in groupby(pump)) <= 25
+
+
+def test_a_least_output_under_zero_is_kept():
+    assert (cycled(-2.0, 30, low=-5.0, off=-10.0)[0][11:] == -2.0).all()
