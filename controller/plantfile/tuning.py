@@ -93,7 +93,7 @@ class Tuning(Settings):
     trivial_gain: float = Field(default=0.01, ge=0)
     """kWh for which a plan does not change what the plant is doing"""
     clear_sky_bias: float = _renamed("clear_sky_bias", default=0.3, most=1)
-    """dynamic: chance of more sun than forecast; hybrid: share of the way to a clear sky"""
+    """share of the way from the forecast to a brighter sky that an economic plan stays ready for"""
     large_correction: float = Field(default=3.0, gt=0)
     """K by which the filter must correct a store, or a layer of one, to call for a new plan"""
     reserve_quantile: float = Field(default=0.97, ge=0.5, le=1)

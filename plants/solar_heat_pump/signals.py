@@ -40,8 +40,7 @@ class Outside:
                 "load_factor", "House's heat loss", units.PERCENT, low=0.3, high=2.0, wears=False
             )
         )
-        # Without these, a COP above the line passes for a smaller load. Plans then let the tank
-        # cool, and what the heater takes over passes for a smaller load again.
+        # Without these, a COP above the line passes for a smaller load.
         self.cop_level: Expr = 1.0
         self.cop_bend: Expr = 0.0
         if errors:
