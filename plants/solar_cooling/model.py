@@ -21,7 +21,7 @@ from plants.components.water import VOLUMETRIC_HEAT, Stream
 from plants.expressions import Expr, blend, ratio
 from plants.model import LoadTerm, Model, Resolution
 from plants.signals import Signal, Unknown
-from plants.solar_cooling.parameters import Parameters
+from plants.solar_cooling.parameters import Bursts, Parameters
 from plants.solar_cooling.signals import (
     Commands,
     Outside,
@@ -36,8 +36,6 @@ from plants.solar_cooling.signals import (
 _HOT_ERROR, _HOT_NOISE = 1.5, 1.5
 _COLD_ERROR, _COLD_NOISE = 0.15, 0.1
 _TANK_ERROR = 0.02
-_CHILLED_BELOW, _SPELL_S = 12.0, 900.0
-"""°C under which the pipes hold a reserve, and for how long it must last; both assumed."""
 _LOADED = 0.35
 """Share of the chiller's rating: just under the least capacity that the filter may find."""
 
@@ -49,7 +47,7 @@ def build(p: Parameters, resolution: Resolution) -> Model:
 class Composition:
     def __init__(self, p: Parameters, builder: ModelBuilder) -> None:
         self.p, self.builder = p, builder
-        self.u, self.d = Commands(builder, p), Outside(builder)
+        self.u, self.d = Commands(builder, p), Outside(builder, p)
         self.hot_flow = self.u.pump_flow * self.d.mains
         self.cold_flow = p.cold_flow * self.u.cold_pump * self.d.mains
         self.running = self.u.chiller * self.d.mains
@@ -185,13 +183,15 @@ class Composition:
         builder.power("cooling_delivered", "Cooling delivered", (1 - heats) * taken)
         builder.power("heating_delivered", "Heating delivered", -heats * taken)
 
-        # A building gives off the day's heat until late at night, at rates too low to measure, so
-        # it may always want cooling. Heating begins at an hour that no forecast times exactly.
+        # Demand begins with the first beam or warm hour, which no forecast times exactly.
         doubt, unexplained = 0.7, extra > 1000
+        may_cool = ca.fmax(d.daylight, d.temp_air > building.cooling_above - doubt)
+        if self.p.bursts:
+            may_cool = 1  # a building gives off the day's heat until late, too slowly to measure
         may_heat = d.temp_air < building.heating_below + doubt
         builder.output(
             Signal("demand_possible", "Demand may come at any moment", choices=("no", "yes")),
-            ca.fmax(blend(heats, 1, may_heat), unexplained),
+            ca.fmax(blend(heats, may_cool, may_heat), unexplained),
         )
         self.demand, self.taken = cooling + heating, taken
         return returned
@@ -269,25 +269,30 @@ class Composition:
         builder.output(electricity_meter(p), electricity)
 
     def _reserve(self, duty: ChillerDuty, supply: Stream) -> None:
-        """With the tank bypassed only the pipes hold heat, so any shortfall is felt at once.
-
-        A chiller that rests is itself the reserve, and the supply's limit says when it must start.
-        Cold in the pipes bridges a spell on hot water, in which the chiller is weaker than on gas.
-        """
-        p, u = self.p, self.u
-        needed = self.demand * (1 + p.reserve_share) + p.reserve
-        exposed = (1 - u.cold_tank_valve) * ca.fmax(u.chiller, u.heating)
-        length = p.lengths.chiller_to_tank + p.lengths.tank_to_user + p.lengths.user_to_chiller
-        chilled = (1 - u.heating) * ca.fmax(_CHILLED_BELOW - supply.temp, 0)
-        in_pipes = VOLUMETRIC_HEAT * p.cold_pipe.flow_area * length * chilled / _SPELL_S
-        short = needed - duty.available - in_pipes
-        # An overload shows in the supply. Counted here too, it would pay a plan to stop chilling.
-        uncovered = exposed * blend(u.heating, ca.fmin(short, p.reserve), short)
-        # Nor may a plan shed load by resting until the water is too warm to cool with.
-        uncovered += (1 - u.chiller) * (1 - u.heating) * (self.demand - self.taken)
+        """With the tank bypassed only the pipes hold heat, so any shortfall is felt at once."""
+        short = self.demand * (1 + self.p.reserve_share) + self.p.reserve - duty.available
+        uncovered = (1 - self.u.cold_tank_valve) * short
+        if self.p.bursts:
+            uncovered = self._uncovered_in_bursts(self.p.bursts, short, supply)
         self.builder.output(
             Signal("uncovered", "Demand and reserve that nothing backs", units.KILOWATT), uncovered
         )
+
+    def _uncovered_in_bursts(self, bursts: Bursts, short: Expr, supply: Stream) -> Expr:
+        """A chiller that rests is itself the reserve, and the supply's limit says when it starts.
+
+        Cold in the pipes bridges a spell on hot water, in which the chiller is weaker than on gas.
+        """
+        p, u = self.p, self.u
+        exposed = (1 - u.cold_tank_valve) * ca.fmax(u.chiller, u.heating)
+        length = p.lengths.chiller_to_tank + p.lengths.tank_to_user + p.lengths.user_to_chiller
+        chilled = (1 - u.heating) * ca.fmax(bursts.chilled_below - supply.temp, 0)
+        in_pipes = VOLUMETRIC_HEAT * p.cold_pipe.flow_area * length * chilled / bursts.spell_s
+        short -= in_pipes
+        # An overload shows in the supply. Counted here too, it would pay a plan to stop chilling.
+        uncovered = exposed * blend(u.heating, ca.fmin(short, p.reserve), short)
+        # Nor may a plan shed load by resting until the water is too warm to cool with.
+        return uncovered + (1 - u.chiller) * (1 - u.heating) * (self.demand - self.taken)
 
     def _published_cost(self, duty: ChillerDuty) -> None:
         """What the steady optimisation of Rathod 2017, chapter 4, minimises."""

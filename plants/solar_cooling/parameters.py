@@ -38,6 +38,15 @@ class Cells(Settings):
     """cells of the receiver in the filter"""
 
 
+class Bursts(Settings):
+    """Both defaults are assumed."""
+
+    chilled_below: float = Field(default=12.0, ge=5, le=20)
+    """°C under which the cold in the pipes counts as a reserve"""
+    spell_s: float = Field(default=900.0, ge=60)
+    """for which that reserve must last"""
+
+
 class Parameters(Settings):
     variant: Literal["conserving", "identified"] = "conserving"
     """or "identified": the published fits for chiller and user, which do not conserve energy"""
@@ -81,6 +90,8 @@ class Parameters(Settings):
     """Pressure in the distribution circuit."""
     cells: Cells = Cells()
     """How finely the models divide pipes and receiver."""
+    bursts: Bursts | None = None
+    """Lets summer plans rest the chiller on the pipes. Without it, a rest needs the cold tank."""
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:

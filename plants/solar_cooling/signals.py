@@ -97,7 +97,7 @@ class Commands:
 class Outside:
     """Declares the inputs, with their sensors, and holds their symbols."""
 
-    def __init__(self, builder: ModelBuilder) -> None:
+    def __init__(self, builder: ModelBuilder, p: Parameters) -> None:
         beam = "irradiance", "Beam on the tracked aperture", units.WATT_PER_SQUARE_METRE
         self.irradiance = builder.measured(
             Input(*beam, swing=300, grain=25), relative_noise=0.02, valid=(-50, 1500)
@@ -116,7 +116,8 @@ class Outside:
         self.lit_share = builder.input(
             Input("lit_share", "Lit share of the receiver", default=1, grain=0.02)
         )
-        builder.input(Input("daylight", "The sun is up, or about to be", default=1))
+        sun_up = "daylight", "The sun is up, or about to be"
+        self.daylight = builder.input(Input(*sun_up, default=1, grain=0 if p.bursts else 0.25))
         self.hot_tightness = builder.input(
             Input("hot_tightness", "Share of the hot circuit's pressure left", default=1)
         )

@@ -21,7 +21,7 @@ RUNNING = {
 
 @cache
 def solar_plant(variant="conserving"):
-    return built_in("solar-cooling", variant=variant)
+    return built_in("solar-cooling", variant=variant, bursts={})
 
 
 def constant(**inputs):

@@ -10,7 +10,7 @@ from datetime import time
 import pytest
 
 from controller.cli import main
-from controller.plantfile import load
+from controller.plantfile import build_plant, load
 from tests.controller.cli.processes import await_mode
 from tests.released import site, surfaces
 from tests.steady import eventually
@@ -72,6 +72,15 @@ def test_every_plant_file_passes_the_check_and_keeps_each_value(release):
         written = tomllib.loads(path.read_text(encoding="utf-8"))
         del written["format"]  # an older one may be converted
         assert differences(written, load(path).model_dump()) == []
+
+
+def test_solar_coolings_reserve_keeps_its_meaning(release):
+    model = build_plant(load(release / "plants" / "solar-cooling.toml")).model()
+    asked = model.function(model.output("uncovered"), model.output("demand_possible"))
+    resting = model.command_vector({"chiller": 0, "cold_tank_valve": 0})
+    cool_night = model.disturbance_vector({"temp_air": 15, "daylight": 0})
+    uncovered, possible = asked(model.state_vector({}), resting, cool_night)
+    assert (float(uncovered), float(possible)) == (pytest.approx(500), 0)
 
 
 def test_the_commands_keep_their_options(release):

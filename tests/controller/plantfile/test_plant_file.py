@@ -16,7 +16,7 @@ def edited(old, new):
 
 def test_the_template_spells_out_the_family_defaults():
     plant = build_plant(parse(TEXT))
-    assert plant.parameters == plant.family.parameters()
+    assert plant.parameters == plant.family.parameters(bursts={})  # defaults.toml's
     assert plant.rule_settings == plant.family.rule_settings()
 
 
