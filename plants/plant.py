@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Any, Literal, get_args, get_origin
 
+from plants.calendar import Calendar
 from plants.family import Family, RuleContext, Season, Situation, Sky, Store
 from plants.interlocks import Dwell, Interlock
 from plants.interlocks.guard import Guard
@@ -29,6 +30,8 @@ class Plant:
     """By season, in place of those while the rules stand in for the optimiser."""
     as_filed: "Plant | None" = field(default=None, repr=False)
     """The plant that this one was `calibrated` from."""
+    holidays: str | None = None
+    """The site's country or region."""
     _models: dict[Resolution, Model] = field(default_factory=dict, init=False, repr=False)
 
     def model(self, resolution: Resolution = Resolution.COARSE) -> Model:
@@ -44,6 +47,11 @@ class Plant:
         if not values:
             return filed
         return replace(filed, parameters=with_values(filed.parameters, values), as_filed=filed)
+
+    @cached_property
+    def calendar(self) -> Calendar:
+        """A plant without schedules still has its site's holidays."""
+        return self.family.calendar or Calendar.of({}, self.holidays)
 
     @cached_property
     def seasons(self) -> tuple[Season, ...]:

@@ -239,7 +239,7 @@ class Optimiser:
         limits: tuple[Limit, ...],
     ) -> None:
         hindrance = self._hindrances.at(now.monotonic, values, orders, self._trips())
-        outlook, calendar = self.outlook, orders.calendar
+        outlook, calendar = self.outlook, orders.calendar or self._plant.calendar
 
         def foresee(ahead_s: Array) -> Array:
             request = self._briefing(values, now, season, limits)

@@ -19,6 +19,8 @@ _KEPT = 155
 _RECENT = 22
 """Of those, the two days' by which the model is judged."""
 _FEWEST = 11
+_OLDEST = 77
+"""A week's. Errors of a signal whose limit has not held since then no longer judge the model."""
 _LEAST_SCALE = 0.5
 """In the signal's unit. A quiet signal is not held to less."""
 
@@ -105,15 +107,15 @@ class PredictionErrors:
         if outcome.lead == JUDGED:
             self._judge()
 
-    def _counted(self, lead: int, column: int) -> Array:
+    def _counted(self, lead: int, column: int, last: int = _KEPT) -> Array:
         """Error, change and effect as rows, for the predictions that ended while a limit held."""
-        table = np.array([each[:, column] for each in self._outcomes[lead]]).reshape(-1, 4)
+        table = np.array([each[:, column] for each in self._outcomes[lead]]).reshape(-1, 4)[-last:]
         return table[table[:, 3] > 0, :3].T
 
     def _judge(self) -> None:
         accuracies = []
         for column, signal in enumerate(self.signals):
-            recent = [self._counted(lead, column)[:, -_RECENT:] for lead in range(len(LEADS_S))]
+            recent = [self._counted(lead, column, _OLDEST)[:, -_RECENT:] for lead in range(len(LEADS_S))]
             if recent[JUDGED].shape[1] >= _FEWEST:
                 # Quartiles, as a front that passes a moment early would decide an RMS.
                 error, change, effect = np.quantile(np.abs(recent[JUDGED]), 0.75, axis=1).tolist()

@@ -24,6 +24,8 @@ _EVERY_S = 130 * 60.0
 """No divisor of a day, so that each lead time meets every hour."""
 _FORECAST_STEP_S = 900.0
 _STAGES = 3
+_DIVERGED = 1e9
+"""The error of a prediction that is not finite."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -98,7 +100,7 @@ class Hindcast:
         if self._due_s <= 0:
             self._due_s = _EVERY_S
             self._set_out(estimate, foresee(np.arange(0, LEADS_S[-1] + 1, _FORECAST_STEP_S)))
-        return [each for each in outcomes if np.isfinite(each.error + each.effect).all()]
+        return outcomes
 
     def _set_out(self, estimate: Estimate, expected: Array) -> None:
         d = np.zeros((len(expected), estimate.d.size))
@@ -110,7 +112,9 @@ class Hindcast:
             self._outputs(x, estimate.u, estimate.d)[0][:, 0].copy() for x in (each.x, each.idle_x)
         )
         actual, effect = self._actual(estimate), (predicted - idle) * (each.lead <= JUDGED)
-        return Outcome(each.lead, actual - predicted, actual - each.first, effect)
+        error = np.where(np.abs(actual - predicted) < _DIVERGED, actual - predicted, _DIVERGED)
+        effect = np.where(np.abs(effect) < _DIVERGED, effect, 0.0)
+        return Outcome(each.lead, error, actual - each.first, effect)
 
     def _actual(self, estimate: Estimate) -> Array:
         """The filter follows the sensors, less their noise, and stands in where there is none."""

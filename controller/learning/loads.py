@@ -121,7 +121,7 @@ class LoadLearner:
         self._fitting: Generator[None, None, None] | None = None
         self._may_be_due = False
         self._followed_s = 0.0
-        self._season, self._calendar = "", plant.family.calendar
+        self._season, self._calendar = "", plant.calendar
         self._use(plant.model())
 
     def adopt(self, before: Plant, after: Plant) -> None:
@@ -134,7 +134,7 @@ class LoadLearner:
         elapsed_s, self._season, self._calendar = (
             seen.estimate.elapsed_s,
             seen.season,
-            seen.calendar,
+            seen.calendar or self._calendar,
         )
         self._followed_s = self._followed_s + elapsed_s if elapsed_s else 0.0
         estimated = self._estimated(seen.estimate.d)[0][:, 0].tolist()

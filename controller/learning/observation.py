@@ -28,7 +28,7 @@ class Observation:
     limits: tuple[Limit, ...] = ()
     """This season's comfort and operating limits, with the operator's setpoints."""
     calendar: Calendar | None = None
-    """A network's, with the operators' edits."""
+    """With the operators' edits."""
     optimising: bool = False
     """Whether the plant has been following the optimiser."""
     hindrance: str | None = None

@@ -38,6 +38,7 @@ class Standing:
     @property
     def ready(self) -> bool:
         good = all(each.share <= GOOD for each in self.accuracies)
+        good &= bool(self.accuracies) or not self.limits
         return self.days >= READY_DAYS and good and self.restriction is None
 
     @property

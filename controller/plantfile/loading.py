@@ -152,6 +152,7 @@ def build_plant(file: PlantFile) -> Plant:
         file.dwell,
         file.site.timezone,
         fallback_settings=tuned_rules(file) if file.fallback == "tuned" else {},
+        holidays=file.site.holidays,
     )
 
 

@@ -153,9 +153,8 @@ class PlantFile(FieldConfig):
     @model_validator(mode="after")
     def _calendar_is_read(self) -> Self:
         region = self.site.holidays
-        if self.family != "network" and (self.schedules or region is not None):
-            key = "schedules" if self.schedules else "site.holidays"
-            raise ValueError(f'{key}: only family = "network" has schedules. Remove this key.')
+        if self.family != "network" and self.schedules:
+            raise ValueError('schedules: only family = "network" has schedules. Remove this key.')
         if region is not None:
             try:
                 checked_holidays(region)

@@ -96,5 +96,7 @@ def _verdict(standing: Standing, model: Model) -> str:
     if bad := [each.signal for each in standing.accuracies if each.share > GOOD]:
         signal = model.signals[bad[0]].description
         return f'Not ready for auto, because the model predicts "{signal}" badly.'
+    if standing.days >= READY_DAYS:
+        return "Not yet ready for auto: no limit has held often enough to check the predictions."
     watched = int(10 * standing.days) / 10
     return f"Not yet ready for auto: {watched:g} of {READY_DAYS} days have been watched."

@@ -28,7 +28,7 @@ class Site(BaseModel):
     """An IANA name such as "Europe/Madrid". Tariffs and schedules go by its clock."""
     # Left out of a dump unless given, as TOML has no null.
     holidays: str | None = Field(default=None, exclude_if=lambda code: code is None)
-    """Whose public holidays the schedules keep: a country or region, such as "NL" or "DE-BE"."""
+    """Whose public holidays schedules keep and learning skips, such as "NL" or "DE-BE"."""
 
     @field_validator("timezone")
     @classmethod

@@ -172,3 +172,9 @@ def test_the_narrowing_can_be_switched_off(exact):
     bath = Bath(exact, do_no_harm=False)
     bath.hold(40, 1)
     assert bath.hold(35, 12).freedom == 1
+
+
+def test_a_plant_is_not_ready_on_days_alone(exact):
+    watched = replace(exact.state.standing, days=8)
+    assert watched.ready
+    assert not replace(watched, accuracies=()).ready

@@ -9,15 +9,9 @@ from plant_io.errors import InputError
 SCHEDULE = {"periods": [{"start": "07:30", "end": "16:00"}]}
 
 
-@pytest.mark.parametrize(
-    ("key", "added"),
-    [
-        ("site.holidays", '[site]\nholidays = "US"'),
-        ("schedules", '[schedules.a]\nperiods = [{start = "07:30", end = "16:00"}]\n[site]'),
-    ],
-)
-def test_a_family_that_would_ignore_a_calendar_refuses_it(key, added):
-    with pytest.raises(InputError, match=f'{key}: only family = "network"'):
+def test_a_family_that_would_ignore_schedules_refuses_them():
+    added = '[schedules.a]\nperiods = [{start = "07:30", end = "16:00"}]\n[site]'
+    with pytest.raises(InputError, match='schedules: only family = "network"'):
         parse(template("solar-hot-water").replace("[site]", added))
 
 
