@@ -241,12 +241,11 @@ def _planning(
     standing = state.standing
     if ruled and state.orders.mode is Mode.MANUAL:
         yield Finding("control.manual", Priority.HIGH, decision.reason)
-    elif ruled and standing and not standing.ruled:
+    elif ruled and state.optimises:
         yield Finding("control.fallback", Priority.HIGH, decision.reason, settings.fallback_delay_s)
     in_charge = state.orders.mode is Mode.AUTO and state.orders.strategy is Strategy.OPTIMISER
     if standing and in_charge and (restriction := standing.restriction):
-        priority = Priority.MEDIUM if standing.ruled else Priority.LOW
-        yield Finding("control.narrowed", priority, restriction, off_delay_s=_NEXT_PLANS_S)
+        yield Finding("control.narrowed", Priority.LOW, restriction, off_delay_s=_NEXT_PLANS_S)
     for name, failure in state.learning.failures.items() if state.learning else ():
         message = f"Learning of {name} has failed: {failure}"
         yield Finding(f"learning.{name}", Priority.LOW, message, off_delay_s=_NEXT_PLANS_S)

@@ -115,7 +115,9 @@ class PredictionErrors:
     def _judge(self) -> None:
         accuracies = []
         for column, signal in enumerate(self.signals):
-            recent = [self._counted(lead, column, _OLDEST)[:, -_RECENT:] for lead in range(len(LEADS_S))]
+            recent = [
+                self._counted(lead, column, _OLDEST)[:, -_RECENT:] for lead in range(len(LEADS_S))
+            ]
             if recent[JUDGED].shape[1] >= _FEWEST:
                 # Quartiles, as a front that passes a moment early would decide an RMS.
                 error, change, effect = np.quantile(np.abs(recent[JUDGED]), 0.75, axis=1).tolist()
