@@ -257,6 +257,7 @@ class Optimiser:
                 hindrance,
                 self.parameters,
                 foresee if outlook else None,
+                self.schedule.plan.given_way if self.schedule.plan else (),
                 season.name,
             )
         )

@@ -47,6 +47,7 @@ class Comfort:
     """A spell of discomfort is put down to whoever was in control when it began.
 
     One that was there at a start, or that a new setpoint or a hindrance caused, is nobody's.
+    Nor is one that a plan foresaw and found no way to prevent.
     """
 
     def __init__(self, model: Model) -> None:
@@ -69,7 +70,9 @@ class Comfort:
             kelvin = max(self._signals[limit.signal].unit.si, 1)  # a kW counts as one, not a W
             excess = limit.sign * (outputs.item(row) + seen.estimate.bias.item(row) - limit.bound)
             holds = not limit.during or outputs.item(self._row[limit.during]) > 0
-            if excess <= 0 or not holds:
+            if (excess <= 0 or not holds) and seen.optimising and name in seen.given_way:
+                self._kept_under.pop(name, None)
+            elif excess <= 0 or not holds:
                 self._kept_under[name] = limit.bound, seen.optimising
             elif self._kept_under.get(name) == (limit.bound, seen.optimising):
                 passed = excess * elapsed_s / 3600

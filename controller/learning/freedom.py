@@ -16,6 +16,8 @@ _BUDGET = 2.0
 _FALLS_S, _RECOVERS_S = 8 * 3600.0, 4 * 86400.0
 """From all to none at the quickest, so that one bad hour is no verdict; and back."""
 _GUARDED, _NONE, _RESUMES = 0.6, 0.1, 0.3
+_ONE_SPELL, _PAUSE_S = 0.1, 86400.0
+"""What a spell costs at most if plans find no cure, and how long nothing recovers after it."""
 _RESCUE_K, _RESCUE_S = 0.2, 2 * 3600.0
 
 
@@ -35,6 +37,7 @@ class Freedom:
         self._earned = 1.0
         """By comfort."""
         self._withdrawn, self._rescue_s = False, 0.0
+        self._before_spell, self._helpless, self._pause_s = 0.0, False, 0.0
         self.share = 1.0
         self.cause: str | None = None
         """Why the share is under 1, in words that follow "because"."""
@@ -52,8 +55,15 @@ class Freedom:
         # Where the rules lose much comfort too, the plant is short of something else.
         budget = max(_BUDGET, usual * _RECOVERS_S / 86400)
         spent = sum(blamed.values()) * elapsed_s / 3600 / budget if seen.optimising else 0.0
-        change = elapsed_s / _RECOVERS_S - min(spent, elapsed_s / _FALLS_S)
+        change = (self._pause_s <= 0) * elapsed_s / _RECOVERS_S - min(spent, elapsed_s / _FALLS_S)
         self._earned = min(max(self._earned + change, 0.0), 1.0)
+        self._pause_s -= elapsed_s
+        if not blamed:
+            self._before_spell, self._helpless = self._earned, False
+        elif self._helpless or blamed.keys() <= {*seen.given_way}:
+            # The plant may be too small. Only if that recurs do the rules get their try.
+            self._helpless, self._pause_s = True, _PAUSE_S
+            self._earned = max(self._earned, self._before_spell - _ONE_SPELL)
         self._weigh()
         self._withdrawn = self.share < (_RESUMES if self._withdrawn else _NONE)
         self._rescue_s -= elapsed_s

@@ -37,6 +37,8 @@ class Observation:
     """In force. Its `level` turns a slow unknown into a share of the plant file's value."""
     foresee: Callable[[Array], Array] | None = None
     """What a plan would expect of inputs and unknowns between these times from now, by row."""
+    given_way: tuple[str, ...] = ()
+    """The limits that the plan in force finds beyond the plant's power."""
     season: str = ""
 
 

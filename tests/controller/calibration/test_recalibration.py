@@ -10,7 +10,7 @@ from controller.calibration.recalibration import recalibrate
 from controller.estimation.parameter_set import ParameterSet
 from controller.learning.observation import Observation
 from controller.learning.spans import HOLIDAY, Spans
-from controller.plantfile import build_plant, load_plant_or_file, parse
+from controller.plantfile import build_plant, parse, template
 from controller.studies.closed_loop import ClosedLoop
 from tests.cases.recalibration import DAY_S, history, scenario
 
@@ -102,8 +102,7 @@ def test_a_study_plans_with_what_it_has_learned_and_a_short_one_keeps_no_record(
 
 
 def test_a_plant_without_schedules_knows_its_site_s_holidays():
-    file = load_plant_or_file("solar-hot-water")
-    text = f'format = 1\nfamily = "{file.family}"\n[site]\nlatitude = 52\nlongitude = 5\n'
-    plant = build_plant(parse(f'{text}timezone = "Europe/Amsterdam"\nholidays = "NL"\n'))
+    text = template("solar-hot-water")
+    plant = build_plant(parse(text.replace("[site]", '[site]\nholidays = "NL"')))
     assert plant.calendar.holiday_on(date(2025, 12, 25))
-    assert not build_plant(file).calendar.holiday_on(date(2025, 12, 25))
+    assert not build_plant(parse(text)).calendar.holiday_on(date(2025, 12, 25))

@@ -101,7 +101,7 @@ class Bath:
         self.trust = Trust(self._plant, loop.scenario.file.tuning.model_copy(update=tuning))
         self._limits = tuple(k for k in self._plant.limits if k.kind == "comfort")
 
-    def hold(self, supply, hours, optimising=True):
+    def hold(self, supply, hours, optimising=True, given_way=()):
         outputs = self._estimate.outputs.copy()
         outputs[self._plant.model().output_index["bath_supply"]] = supply
         estimate = replace(self._estimate, outputs=outputs)
@@ -109,6 +109,7 @@ class Bath:
             self.now_s += STEP_S
             limits = self.trust.with_margins(self._limits, self.now_s)
             seen = Observation(self.now_s, {}, estimate, limits=limits, optimising=optimising)
+            seen = replace(seen, given_way=given_way)
             for learner in self.trust.learners.values():
                 learner.observe(seen)
         return self.trust.standing()
@@ -178,3 +179,13 @@ def test_a_plant_is_not_ready_on_days_alone(exact):
     watched = replace(exact.state.standing, days=8)
     assert watched.ready
     assert not replace(watched, accuracies=()).ready
+
+
+def test_a_plant_that_is_too_small_costs_freedom_only_if_that_keeps_surprising_the_plans(exact):
+    foreseen, surprised, short = Bath(exact), Bath(exact), ("bath_supply_min",)
+    for night in range(3):
+        foreseen.hold(40, 12, given_way=short)
+        assert foreseen.hold(35, 12, given_way=short).freedom == 1
+        surprised.hold(40, 12)
+        left = surprised.hold(35, 12, given_way=short).freedom
+        assert left == pytest.approx(1 - 0.1 * (night + 1), abs=0.02)
