@@ -39,7 +39,9 @@ _NIGHT_CYCLE = 0.5
 _PEOPLE = 1.5e-3
 """kg/kg that rooms add to outdoor air where the coil stays dry."""
 _GRAMS = units.Unit("g/kg", 1e-3)
-_HUMIDITY_MARGIN = 1.0
+_HUMIDITY_MARGIN, _HUMIDITY_WEIGHT = 1.0, 0.06
+"""The weight pays for colder water while that dries the air, but not once the coil holds its
+setpoint and it hardly does."""
 
 
 @dataclass(frozen=True)
@@ -120,7 +122,8 @@ class AirHandler(Circuit):
         if (most := self.max_humidity) is None:
             return {}
         keys = {"signal": f"{name}_humidity", "max": most, "kind": "comfort"}
-        keys |= {"margin": _HUMIDITY_MARGIN, "adjustable": [most - 10, min(most + 10, 100)]}
+        keys |= {"margin": _HUMIDITY_MARGIN, "weight": _HUMIDITY_WEIGHT}
+        keys["adjustable"] = [most - 10, min(most + 10, 100)]
         when = {"during": f"{self.to}_occupied"} if graph.get(self.to, Zone).schedule else {}
         return {f"{name}_humidity_max": keys | when}
 
@@ -155,7 +158,7 @@ class AirHandler(Circuit):
             * (share - least)
             / ca.fmax(self.max_air_share - least, 0.01)
         )
-        dried = humidity_ratio(air.supplied - self._fan_rise(share))
+        dried = humidity_ratio(air.supplied - self._fan_rise(0.5))
         outdoors = humidity_ratio(site.air, site.humidity)
         moved = share if scope.lumped else running * share
         load = self._coil_load(scope, moved, cold, fan, outdoors - dried)

@@ -77,7 +77,8 @@ def operate(machine: Machine, scope: Scope) -> None:
     consumed: Expr = 0.0
     for node, each in services.items():
         if machine.in_line:
-            each.outlet = each.water.usual_supply
+            # Only a full load says what it can give, so its part load goes by the nameplate.
+            each.outlet, each.share = each.water.usual_supply, each.share * size
         point = Running(each.heat, each.share, each.inlet, each.outlet)
         used = machine.consumption(scope, point) / machine.real_efficiency(efficiency)
         machine.side_effects(scope, point, used, each.on)
@@ -118,7 +119,10 @@ def _by_itself(
     asked = control(machine, scope, services, told, ready, flow)
     for node, each in services.items():
         within = ca.fmin(asked[node], flow * machine.sign * (machine.supply_limit - each.inlet))
-        running = clip(within, machine.least_share * each.capacity, each.capacity)
+        least = machine.least_share * each.capacity
+        if machine.in_line and scope.builder.resolution is not Resolution.FINE:
+            least = 0.0  # under a smaller draw it cycles, perhaps faster than it is read
+        running = clip(within, least, each.capacity)
         each.heat, each.share = each.on * running, running / ca.fmax(each.capacity, 1)
         each.outlet = each.inlet + machine.sign * running / flow
 

@@ -34,6 +34,9 @@ _FAN_LOOP = 3.0
 _WARMEST = 35.0
 _EFFORTS = (0.8, 0.5, 0.65, 1.0, 1.2)
 """Fan speeds at full load that a plan tries; the usual one first."""
+_CYCLING_EFFORTS = (1.2, 0.7, 0.95, 1.45, 1.7, 2.0)
+"""The same for a fan of one speed, whose power rises no faster than its effect."""
+_SETTLING_S = 180.0
 
 
 def wet_bulb_of(scope: Scope) -> Expr:
@@ -63,6 +66,11 @@ class Tower(Piece):
     """°C: the coldest condenser water that its chillers take."""
     setpoint: Annotated[float | None, CELSIUS] = Field(default=None, ge=8, le=_WARMEST)
     """°C that it holds by itself. Without this key, heathelm writes the setpoint."""
+
+    @property
+    def band(self) -> float:
+        """K of water between the fan's rest and its full speed. One that cycles holds the mean."""
+        return 0.0 if self.fan == "cycling" else _BAND
 
     def chillers(self, name: str, graph: Graph) -> dict[str, Chiller]:
         return {n: chiller for n, chiller in graph.every(Chiller).items() if chiller.tower == name}
@@ -144,7 +152,7 @@ class Sump:
         if not scope.lumped:
             command = tower.command(scope.name, scope.graph)
             setpoint = scope.command(command) if command else tower.setpoint
-            self._speed = self._running * ramp(self.water - setpoint, -_BAND / 2, _BAND / 2)
+            self._speed = self._running * self._asked(self.water - setpoint)
             # Under the least temperature, a bypass keeps the water off the fill.
             passing = ramp(self.water, tower.min_water - 3, tower.min_water - 1)
             conductance = self._conductance(self._speed, self.water)
@@ -158,6 +166,14 @@ class Sump:
         scope.meter("power", "fan", power, max(1e3 * tower.fan_kw, 100), usual=False)
         scope.output("speed", "fan speed", units.PERCENT, self._speed)
 
+    def _asked(self, excess: Expr) -> Expr:
+        """The fan's speed, or its share of time, with the water so many K above its setpoint."""
+        if self._tower.band:
+            return ramp(excess, -_BAND / 2, _BAND / 2)
+        approach = ca.fmax(self.water - self._wet_bulb, 0.1)
+        still, blown = (self._conductance(speed, self.water) * approach for speed in (0, 1))
+        return ramp(self._heat + _SUMP_S_PER_K * self._rated * excess / _SETTLING_S, still, blown)
+
     def _conductance(self, speed: Expr, water: Expr) -> Expr:
         cycles = self._tower.fan == "cycling"
         return tower_conductance(self._rated, speed, water, self._wet_bulb, cycles)
@@ -169,9 +185,10 @@ class Sump:
             for node in chiller.to:
                 cold = Scope(scope.site, name).planned(f"heat_{node}", 3 * chiller.rated)
                 heat += cold * (1 + 1 / chiller.cop)
-        effort = scope.planned("effort", max(_EFFORTS), rest=_EFFORTS[0])
+        efforts = _CYCLING_EFFORTS if tower.fan == "cycling" else _EFFORTS
+        effort = scope.planned("effort", max(efforts), rest=efforts[0])
         if tower.setpoint is None:
-            scope.site.trims[effort.name()] = _EFFORTS
+            scope.site.trims[effort.name()] = efforts
         speed = clip(effort * ca.sqrt(heat / self._rated + 1e-9), 0, 1)
         water = self._wet_bulb + 5
         for _ in range(2):

@@ -114,7 +114,9 @@ class Follower:
                 setpoints[command.name] = command.nearest(wanted)
         for name in network.towers.keys() & network.thermostats.keys():
             command = network.thermostats[name]
-            wanted = planned[f"{name}_water"] - 2 * (planned[f"{name}_speed"] - 0.5)
+            wanted = planned[f"{name}_water"] - network.towers[name].band * (
+                planned[f"{name}_speed"] - 0.5
+            )
             setpoints[command.name] = command.nearest(wanted)
         return setpoints
 

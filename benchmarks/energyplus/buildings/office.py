@@ -37,7 +37,7 @@ class Office(Building):
     METERS = {"tower": "HeatRejection:Electricity", "cold": "Chillers:EnergyTransfer"}  # noqa: RUF012
     FIRST_DAY = "2017-07-01"
     MOST_HUMIDITY = 60.0
-    RIVAL = {"mild": 13, "hot": 11, "approach": 3, "precool": 0, "release_h": 0, "early_h": 0}  # noqa: RUF012
+    RIVAL = {"mild": 13.5, "hot": 12.5, "approach": 3, "precool": 0, "release_h": 0, "early_h": 2.5}  # noqa: RUF012
     STEPS = {  # noqa: RUF012
         "mild": (*_WATER, 0.5),
         "hot": (*_WATER, 0.5),
