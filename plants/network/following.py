@@ -2,18 +2,24 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 
 from plants.equipment.circuit import BAND, Circuit
 from plants.equipment.machine import NORMAL, Call, Machine
 from plants.equipment.zone import Zone
 from plants.limits import Limit
+from plants.model import ELECTRICITY
 from plants.network.network import Network
 
 _WIDE_OPEN = 0.9
 _HOLDS_S_PER_K = 150.0
 _SHUT_BY = BAND / 2 + 0.1
 """K under the lowest that the room should reach, so that noise opens no valve."""
-_ON_ITS_LIMIT = 0.05
+_ON_ITS_LIMIT, _LARGEST_STEP = 0.05, 0.3
+"""K. A PI loop answers a larger step by opening wide, which sets a peak."""
+_LARGEST_PULL = 0.12
+"""Of its range: how far a header's setpoint may lead its water, under variable pumping."""
+_USUAL_APPROACH = 4.0
 _CLEAR_OF_LEAST = 1.3
 """Times its least output: a machine with no buffer cycles if its circuits take less."""
 _MODE_BAND = 1.5
@@ -73,6 +79,10 @@ class Follower:
         running &= values.get(f"{name}_serving_{node}", 1) > 0.5
         if machine.in_line:
             supply = planned[f"{node}_mean"]
+            if machine.fuel == ELECTRICITY:  # a jump would take it to full power, and set a peak
+                now = min(max(inlet, water.range[0]), water.range[1])
+                furthest = now + _LARGEST_PULL * (water.full - water.empty)
+                supply = float(machine.nearer(supply, furthest))
         if machine.control == "sg-ready":  # its mode goes by how warm the plan wants the water
             supply = planned[f"{node}_mean"] + water.sign
             if math.isfinite(heat) and not water.is_cylinder(node, network.graph):
@@ -117,6 +127,8 @@ class Follower:
             wanted = planned[f"{name}_water"] - network.towers[name].band * (
                 planned[f"{name}_speed"] - 0.5
             )
+            if planned[f"{name}_speed"] < _IDLE:  # a chiller may run all the same
+                wanted = planned["wet_bulb"] + _USUAL_APPROACH
             setpoints[command.name] = command.nearest(wanted)
         return setpoints
 
@@ -130,7 +142,10 @@ class Follower:
             if lead is None or water.strictest(node, network.graph):
                 continue
             if not any(self.duty(name, planned) for name in machines):
-                told = network.commands({lead: self.call(lead, node, 0.0, planned, planned)})
+                call = self.call(lead, node, 0.0, planned, planned)
+                if water.sign < 0:  # an unforeseen draw is small, and cold water is dear
+                    call = replace(call, supply=water.empty)
+                told = network.commands({lead: call})
                 commands |= {c.name: told[c.name] for c in network.declared[lead].values()}
         return commands
 
@@ -180,6 +195,8 @@ class Follower:
             shut = opening < _IDLE
             if floor and (shut or end < least + _ON_ITS_LIMIT):
                 return floor.bound
+            if there:
+                end = min(end, max(sign * course[f"{zone}_temp"] + _LARGEST_STEP, least))
             return sign * (end - BAND if shut else min(end, most))
         air = sign * course[f"{zone}_temp"]
         if not opening:
