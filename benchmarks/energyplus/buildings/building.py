@@ -13,11 +13,12 @@ from tempfile import TemporaryDirectory
 from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
+import tomlkit
 
 from benchmarks.energyplus.engine import Engine
 from benchmarks.energyplus.idf import Idf, as_text, every, run_period, shipped, utc_offset_s
 from controller.plantfile import PlantFile, build_plant
-from controller.plantfile.loading import parse
+from controller.plantfile.loading import parse, written_out
 from plant_io.feeds.text import read_text
 from plant_io.layout import default_layout
 from plants.plant import Plant
@@ -91,13 +92,14 @@ class Building(ABC):
         """The commands under `settings`."""
 
     @classmethod
-    def wired(cls, text: str | None = None) -> str:
-        """Its plant file with a tag for each point of the building system."""
-        text = text or (EXAMPLES / cls.FILE).read_text(encoding="utf-8")
-        commands = build_plant(parse(text, cls.FILE)).model().command
-        sensors = "temp_air", "site_power", *cls.SENSORS
-        layout = default_layout(dict.fromkeys(sensors, ""), dict.fromkeys(commands, ""), "modbus")
-        return f"{text}\n{layout}"
+    def wired(cls) -> str:
+        """Its plant file as `heathelm init` writes it out, with a tag for each of its points."""
+        document = tomlkit.parse(text := written_out(EXAMPLES / cls.FILE))
+        commands = dict.fromkeys(parse(text, cls.FILE).command_names, "")
+        sensors = dict.fromkeys(("temp_air", "site_power", *cls.SENSORS), "")
+        return tomlkit.dumps(
+            document.unwrap() | tomlkit.parse(default_layout(sensors, commands, "modbus")).unwrap()
+        )
 
     def __init__(self, epw: Path, start: float, days: float, seed: int = 0) -> None:
         self.file: PlantFile = parse(self.wired(), self.FILE)
