@@ -82,6 +82,9 @@ class AirHandler(Circuit):
     """At the design flow. Default: 1.5 kW for each m³/s."""
     coil_factor: Annotated[PositiveFloat, Uncertain()] = Field(default=1.0, ge=0.1, le=5)
     """On the coil's heat transfer, as it follows from the design temperatures."""
+    schedule: str | None = None
+    """When plans may run it besides the zone's own hours, as for an early start. Default: always.
+    Its thermostat's setback holds at any time."""
     max_humidity: float | None = Field(default=None, ge=30, le=95)
     """%: a comfort limit on the rooms' relative humidity while they are occupied."""
 
@@ -242,7 +245,8 @@ class AirHandler(Circuit):
         for a, b in pairwise(_FAN_POINTS):
             constrain((blend((share - a) / (b - a), self._fan(a), self._fan(b)) - fan) / 1e3)
         constrain((least - share) * rated / 1e3)
-        constrain((share - self.max_air_share) * rated / 1e3)
+        allowed = ca.fmax(site.is_open(self.schedule), rooms.occupied)
+        constrain((share - allowed * self.max_air_share) * rated / 1e3)
         supplied = self._through(scope, share, coil).supplied
         constrain((cold - share * rate * (rooms.air - supplied)) / 1e3)
         # The least air cools the rooms whether or not they need it, and so keeps a chiller on.

@@ -113,6 +113,7 @@ class Building(ABC):
         self.record: list[dict[str, float]] = []
         """What really happened in each step, in SI. No controller sees it."""
         self._calendar, self._rng = plant.family.calendar, np.random.default_rng(seed)
+        self._schedule = next(t["schedule"] for t in self.file.equipment.values() if "area_m2" in t)
         self._folder = TemporaryDirectory(prefix="heathelm-energyplus-")
         # EnergyPlus begins at a midnight of the weather file's standard time.
         offset_s = utc_offset_s(read_text(epw), epw)
@@ -133,9 +134,9 @@ class Building(ABC):
         return local_clock(utc, self.plant.timezone)
 
     def hours_until_open(self, clock: float) -> float:
-        """By the plant file's one schedule; zero while it is open."""
+        """By the zone's schedule; zero while it is open."""
         assert self._calendar
-        return self._calendar.until_open_s(next(iter(self._calendar.schedules)), clock + 1) / 3600
+        return self._calendar.until_open_s(self._schedule, clock + 1) / 3600
 
     def advance(self, commands: Values, duration_s: float) -> None:
         """Each whole step runs under the commands that stand at its end."""

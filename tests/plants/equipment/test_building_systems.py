@@ -5,6 +5,7 @@ from pathlib import Path
 import psychrolib
 import pytest
 
+from controller.calibration.whole_plant import comparable
 from controller.plantfile import build_plant, load
 from plants.components.cooling_tower import tower_conductance
 from plants.equipment.piece import EquipmentError
@@ -108,3 +109,19 @@ def test_with_no_heat_planned_the_boiler_stays_ready_and_a_pi_loop_holds_the_bou
 def test_keys_that_cannot_work_are_refused_with_the_remedy(tables, words):
     with pytest.raises(EquipmentError, match=words):
         plant_of(tables)
+
+
+def test_an_in_line_chiller_is_led_to_colder_water_and_never_jumps_there():
+    plant = plant_of(cooled())
+    follower = Follower(plant.family.network(plant.parameters))
+    values = {"n_temp": 14, "m_running": 1, "temp_air": 30}
+    colder, warmer = (follower.call("m", "n", 1e5, {"n_mean": t}, values).supply for t in (5, 16))
+    assert 12.5 < colder < 13
+    assert warmer == 16
+
+
+def test_a_site_meter_is_fitted_only_if_the_file_lists_the_other_loads():
+    listed = {"e": piece("load", kind="electric", peak_kw=50)}
+    for more in ({}, listed):
+        fitted = [sensor.name for sensor in comparable(plant_of(cooled() | more).model())]
+        assert ("site_power" in fitted) == bool(more)
