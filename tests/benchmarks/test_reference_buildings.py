@@ -23,7 +23,9 @@ def test_the_school_keeps_our_time_obeys_its_setpoints_and_is_warm_in_time_over_
     def column(name):
         return np.array([step[name] for step in late.record])
 
-    assert column("temp_air") == pytest.approx(weather.sample(column("time"))["temp_air"], abs=1.5)
+    # We take an EPW file's temperature for the middle of its hour, and EnergyPlus for the end.
+    outdoors = weather.sample(column("time") - 1800)["temp_air"]
+    assert column("temp_air") == pytest.approx(outdoors, abs=0.05)
     lessons = column("time") > midnight + 8 * 3600
     assert (column("reheat_setpoint") == np.where(lessons, 21, 16)).all()
     assert column("heating_temp")[-1] == pytest.approx(60, abs=0.1)

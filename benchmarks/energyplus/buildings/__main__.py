@@ -13,7 +13,7 @@ import pandas as pd
 from benchmarks.energyplus.buildings.building import Building, Settings
 from benchmarks.energyplus.buildings.office import Office
 from benchmarks.energyplus.buildings.school import School
-from benchmarks.energyplus.buildings.study import Outcome, controlled, ruled, tuned
+from benchmarks.energyplus.buildings.study import Outcome, as_dry, controlled, ruled, tuned
 from benchmarks.energyplus.idf import CHICAGO, URBANA
 from benchmarks.markdown import heading, row
 from benchmarks.savings.page import with_block
@@ -81,6 +81,9 @@ def _run(options: argparse.Namespace) -> None:
             "**The best rule**": ruled(building, days, kind.RIVAL),
             "As shipped": ruled(building, days, None),
         }
+        if outcomes["**The best rule**"].damp > ours.outcome.damp:
+            colder, drier = as_dry(building, days, ours.outcome.damp)
+            outcomes[f"The rule with water {colder:g} K colder, for equal humidity"] = drier
     adopted = sum(attempt.outcome == "adopted" for attempt in ours.recalibrations)
     block = (
         f"{_table(outcomes)}\n\nThe PLC followed a plan for {100 * ours.followed:.0f} % of the "

@@ -22,6 +22,7 @@ _STEP_H = STEP_S / 3600
 _GAS_PRICE = 0.04
 """USD/kWh. The office burns some to reheat air, though its plant file has no boiler."""
 _PLANNED_AHEAD_S = 7200.0
+_DRYING_K = 0.125
 ALLOWED_KH, ALLOWED_DAMP = 0.1, 1.0
 """K·h and %·h a day by which a rival may be less comfortable than the shipped controls."""
 
@@ -86,6 +87,19 @@ def ruled(building: Building, days: float, settings: Settings | None) -> Outcome
         return Outcome.of(building)
 
     return building.branch(work)
+
+
+def as_dry(building: Building, days: float, damp: float) -> tuple[float, Outcome]:
+    """The office's rule with its water colder in steps, for as long as it is still more humid than
+    `damp`. Gives the K and the outcome, which so favours the rule."""
+    rival = building.RIVAL
+    best = 0.0, ruled(building, days, rival)
+    for colder in (_DRYING_K * n for n in range(1, 13)):
+        settings = {**rival, "mild": rival["mild"] - colder, "hot": rival["hot"] - colder}
+        if (outcome := ruled(building, days, settings)).damp < damp:
+            break
+        best = colder, outcome
+    return best
 
 
 def tuned(building: Building, days: float, tell: Callable[[Settings, Outcome], None]) -> Settings:
