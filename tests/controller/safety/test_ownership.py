@@ -225,7 +225,7 @@ def test_manual_mode_does_not_stop_a_pump_whose_read_back_is_lost():
 
 def test_rules_that_take_over_from_the_plc_ramp_up_to_what_they_decided():
     rig = StillPlant("smart-grid-heat-pump")
-    rig.readings["building"] = 19.0
+    rig.readings["building"] = 13.0
     rig.state = ControllerState(rig.plant, None, Mode.AUTO, attended=True)
     decided = rig.poll().commands["heating"]
     rig.state = ControllerState(rig.plant, None, Mode.AUTO, attended=True)
