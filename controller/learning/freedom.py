@@ -1,5 +1,7 @@
 """How far the optimiser is trusted, from the scores of its predictions and of comfort."""
 
+from statistics import fmean
+
 from pydantic import BaseModel, Field, JsonValue
 
 from controller.learning.comfort import Comfort
@@ -83,7 +85,9 @@ class Freedom:
 
     def _weigh(self) -> None:
         worst = self._errors.worst
-        predicted = min(max((USELESS - worst.share) / (USELESS - GOOD), 0), 1) if worst else 1.0
+        # One bad signal of several widens its own margins, and is no reason to give up the rest.
+        share = fmean(each.share for each in self._errors.accuracies) if worst else 0.0
+        predicted = min(max((USELESS - share) / (USELESS - GOOD), 0.0), 1.0)
         self.share = min(predicted, self._earned)
         if worst and predicted < self._earned:
             signal = self._signals[worst.signal].description

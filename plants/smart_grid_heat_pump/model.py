@@ -64,7 +64,7 @@ def build(p: Parameters, resolution: Resolution) -> Model:
 class Composition:
     room_share = 1.0
     """Of the building's heat capacity that is at the rooms' temperature."""
-    room_noise, thermometer = 2e-4, ROOMS
+    room_noise = 2e-4
 
     def __init__(self, p: Parameters, builder: ModelBuilder) -> None:
         self.p, self.builder = p, builder
@@ -207,7 +207,7 @@ class Composition:
         builder, upper, lower = self.builder, self.upper, self.lower
         builder.output(tank_thermometer("upper", "Upper layer, hot water"), upper)
         builder.output(tank_thermometer("lower", "Lower layer, heating"), lower)
-        builder.output(self.thermometer, self.rooms)
+        builder.output(replace(ROOMS, model_error=0.04) if self.p.rooms else ROOMS, self.rooms)
         share = self.p.hot_water.upper_share(*self.floors)
         in_hand = share * self.d.reserve * self.p.hot_water.heat_per_volume
         builder.output(
@@ -235,7 +235,7 @@ class Composition:
 class _AirAndMass(Composition):
     """Heating, gains, losses and the thermometer are in the air, which passes heat to the mass."""
 
-    room_noise, thermometer = 0.01, replace(ROOMS, model_error=0.04)
+    room_noise = 0.01
 
     def __init__(self, p: Parameters, builder: ModelBuilder, rooms: Rooms) -> None:
         building, in_air = p.building, rooms.floor_area * rooms.air_capacity

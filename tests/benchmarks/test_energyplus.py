@@ -66,6 +66,7 @@ def test_an_actuator_fault_that_a_foreign_plant_would_ignore_is_refused(span, fi
         SoftPlc(tank, file, ManualClock(span.start)).faults.inject(ActuatorStuck(signal="pump"))
 
 
+@pytest.mark.long
 def test_calibrated_and_over_modbus_it_beats_the_best_thermostat_by_5_percent(span, tmp_path):
     file = calibrated(span, 1, tmp_path)
     ours, planned = controlled(file, span)

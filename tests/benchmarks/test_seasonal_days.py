@@ -14,6 +14,7 @@ def days():
     return {name: found[Control("free", name)] for _, name in found}
 
 
+@pytest.mark.long
 def test_dynamic_beats_the_near_optimal_rule_which_beats_the_conventional_one(days):
     names = "dynamic", "near-optimal rule", "conventional"
     dynamic, near_optimal, conventional = (megajoules(days[name]) for name in names)
@@ -31,6 +32,7 @@ def test_dynamic_buys_about_what_was_published(days):
         assert megajoules([days["dynamic"][day]]) == pytest.approx(published[day], rel=0.08)
 
 
+@pytest.mark.long
 def test_under_a_wrong_forecast_replanning_beats_a_fixed_plan(shared_data):
     weather = read_weather(shared_data / "weather" / "amsterdam_iwec.epw.gz")
     scenario, forecast = april_week(weather, days=3), wrong_forecast(weather)

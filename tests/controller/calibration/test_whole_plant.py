@@ -16,6 +16,7 @@ def plant():
     return build_plant(load_plant_or_file("solar-heat-pump"))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("name", "days"), [("smart-grid-heat-pump", 14), ("solar-hot-water", 1.0)])
 def test_identified_parameters_come_back_despite_draws_gaps_and_spikes(name, days):
     findings, _, _ = trial(name, days, seed=1)

@@ -97,6 +97,7 @@ def test_an_exception_and_a_dead_process_cost_only_their_own_designs(heathelm, f
     assert "100 % done" in outcome.err
 
 
+@pytest.mark.long
 def test_it_resumes_after_ctrl_c_and_new_prices_need_no_runs(heathelm, fragile, tmp_path):
     journal, hold = tmp_path / "plant-sizing.jsonl", tmp_path / "hold"
     command = "size", fragile, *QUICK, "--vary", "collector.area=110:130", "--jobs", 1

@@ -39,6 +39,7 @@ def test_even_a_saving_near_zero_is_that_of_the_published_equations(tariff):
     assert saving == pytest.approx(100 * (1 - planned / ruled), rel=0.1)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("tariff", "solar", "cost", "savings"),
     [

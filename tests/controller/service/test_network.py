@@ -82,6 +82,7 @@ async def test_an_override_is_refused_once_all_machines_of_its_command_are_out_o
         assert rig.service.status().overrides["pumps_setpoint"].value == 50
 
 
+@pytest.mark.long
 @in_loop
 async def test_running_hours_outlast_restarts_and_edits_of_the_equipment(tmp_path):
     async with in_service(scenario_of(SCHOOL), tmp_path) as rig:

@@ -40,6 +40,7 @@ def test_a_mistake_in_the_tuned_table_is_named(wrong, words):
         parse(template("solar-cooling").replace("\n[tuned.summer]", f"\n{wrong}"))
 
 
+@pytest.mark.long
 def test_runs_in_parallel_give_what_they_give_alone(scenario):
     runs = [Run(scenario(mismatch=0.15, seed=1), name) for name in CONTROLS]
     shares = []

@@ -12,6 +12,7 @@ STRONG = strong_scenario()
 COLD_DAYS = replace(STRONG, start=STRONG.start + 5 * 86400, days=2)
 
 
+@pytest.mark.long
 def test_the_default_planner_saves_a_tenth_on_a_strongly_varying_tariff():
     rules, planned = simulate(STRONG, "conventional"), simulate(STRONG)
     assert planned.saving(rules) > 0.1

@@ -87,6 +87,7 @@ def test_the_identified_plant_settles_on_the_power_sum_that_the_rto_sets(seed):
     assert abs(final_errors(loop, ["power_sum"])["power_sum"]) < 100  # W, of some 23 kW
 
 
+@pytest.mark.long
 def test_the_mpc_tracks_the_supply_better_than_a_tuned_pi_loop_under_broken_cloud(shared_data):
     weather = read_weather(shared_data / "weather" / "minute_dtu_lyngby_2017-06.csv.gz")
     days = ["06-20", "06-21", "06-26"]

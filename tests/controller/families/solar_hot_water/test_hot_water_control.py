@@ -13,6 +13,7 @@ def two_days(control, switching="continuous"):
     return simulate(reference_scenario(2, parameters={"heater": {"switching": switching}}), control)
 
 
+@pytest.mark.long
 def test_plans_save_a_tenth_and_leave_under_half_a_percent_of_the_load_short():
     result = two_days("mpc")
     assert result.saving(two_days("conventional")) > 0.10
@@ -20,6 +21,7 @@ def test_plans_save_a_tenth_and_leave_under_half_a_percent_of_the_load_short():
     assert result.fallback_share < 0.01 and not result.trips
 
 
+@pytest.mark.long
 def test_on_off_elements_cost_under_two_percent_more():
     switched = two_days("mpc", "on-off")
     assert switched.objective == pytest.approx(two_days("mpc").objective, rel=0.02)

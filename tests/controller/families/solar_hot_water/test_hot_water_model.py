@@ -7,6 +7,7 @@ from tests.cases.solar_hot_water import START, reference_scenario
 from tests.controller.families.solar_hot_water.rig import polls, scenario
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("heater", "megajoules"),
     [

@@ -86,7 +86,7 @@ def test_a_fan_that_cycles_rejects_the_mean_of_running_and_resting():
 
 
 def test_with_no_heat_planned_the_boiler_stays_ready_and_a_pi_loop_holds_the_bound():
-    plant = build_plant(load(Path(__file__).parents[3] / "examples" / "doe-primary-school.toml"))
+    plant = build_plant(load(Path(__file__).parents[4] / "examples" / "doe-primary-school.toml"))
     idle = dict.fromkeys(plant.model().output_index, 0.0)
     planned = idle | {"heating_mean": 55, "classrooms_temp": 22, "classrooms_occupied": 1}
     follower = Follower(plant.family.network(plant.parameters))
