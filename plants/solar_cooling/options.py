@@ -29,7 +29,8 @@ def summer_options(p: Parameters) -> tuple[tuple[Option, ...], ...]:
         _chilling("chilling through the tank at 11 °C", 11, tank=1),
         _chilling("chilling with the tank bypassed", _WARMEST, tank=0, droop=0.6),
         _chilling("chilling for a high load with the tank bypassed", 11.2, tank=0, droop=1.4),
-        _chilling("chilling the pipes with the tank bypassed", 7, tank=0),
+        # On the pipes alone it overshoots by half its step, and at 4 °C it trips.
+        _chilling("chilling the pipes with the tank bypassed", 8, tank=0),
         _chilling("bringing the tank back down", 6, tank=0.25),
     )
     return hot, cold
