@@ -11,6 +11,7 @@ from plants.expressions import Expr
 from plants.model import Array, Model
 
 _GAMMA = 1 - 1 / math.sqrt(2)
+_STAGES = 3
 
 
 @lru_cache(maxsize=16)  # the filter, the planners and the simulator all ask
@@ -36,6 +37,23 @@ def runge_kutta(slope: Callable[[Expr], Expr], state: Expr, step_s: Expr, stages
     for _ in range(stages):
         moved = moved + (step_s / (stages - 1)) * slope(moved)
     return state * (1 / stages) + moved * (1 - 1 / stages)
+
+
+def stable_steps(duration_s: float, rate: float) -> int:
+    """How many steps `stepper` needs for this time, given the model's `fastest_rate`."""
+    return max(1, math.ceil(duration_s * rate / (_STAGES - 1)))
+
+
+def stepper(model: Model, steps: int) -> ca.Function:
+    """The states after some time, from `x`, `u`, `d` and that time."""
+    rates, duration_s = model.function(model.rates), ca.SX.sym("duration_s")
+    moved = runge_kutta(lambda x: rates(x, model.u, model.d), model.x, duration_s / steps, _STAGES)
+    step = ca.Function("step", [model.x, model.u, model.d, duration_s], [ca.densify(moved)])
+    x, *held = step.mx_in()
+    end = x
+    for _ in range(steps):
+        end = step(end, *held)
+    return ca.Function("sample", [x, *held], [end])
 
 
 def rosenbrock(slope: Callable[[Expr], Expr], state: Expr, step_s: Expr) -> Expr:

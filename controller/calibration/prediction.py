@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from controller.calibration.samples import Samples
 from controller.estimation.filter import ExtendedKalmanFilter
-from plants.discrete import Buffered, fastest_rate, runge_kutta
+from plants.discrete import Buffered, fastest_rate, stable_steps, stepper
 from plants.model import Array, Model
 
 WARM_UP = 8
@@ -22,7 +22,6 @@ WARM_UP = 8
 _PATIENCE = 3
 _START_SPREAD = 5.0
 """K by which each body may differ from the rest of its store after a gap."""
-_STAGES = 3
 _NUDGE = 1e-7
 _BURST = 0.01
 """Of its spread, above which an intermittent unknown is bursting."""
@@ -154,19 +153,7 @@ class Predictor:
 
 
 def substeps(model: Model, samples: Samples) -> int:
-    return max(1, math.ceil(samples.durations.max() * fastest_rate(model) / (_STAGES - 1)))
-
-
-def stepper(model: Model, steps: int) -> ca.Function:
-    """The states after some time, from `x`, `u`, `d` and that time."""
-    rates, duration_s = model.function(model.rates), ca.SX.sym("duration_s")
-    moved = runge_kutta(lambda x: rates(x, model.u, model.d), model.x, duration_s / steps, _STAGES)
-    step = ca.Function("step", [model.x, model.u, model.d, duration_s], [ca.densify(moved)])
-    x, *held = step.mx_in()
-    end = x
-    for _ in range(steps):
-        end = step(end, *held)
-    return ca.Function("sample", [x, *held], [end])
+    return stable_steps(samples.durations.max(), fastest_rate(model))
 
 
 def reader(model: Model) -> ca.Function:

@@ -11,7 +11,6 @@ from controller.calibration.prediction import (
     WARM_UP,
     each_row,
     reader,
-    stepper,
     substeps,
     with_unknowns,
 )
@@ -19,7 +18,7 @@ from controller.calibration.samples import Samples
 from controller.calibration.whole_plant import HORIZON_S, Problem
 from controller.estimation.parameter_set import is_slow
 from plant_io.feeds.local_time import clock_at
-from plants.discrete import Buffered
+from plants.discrete import Buffered, stepper
 from plants.model import Array, Model
 
 _HOUR_S = 3600.0

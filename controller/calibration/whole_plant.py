@@ -26,7 +26,6 @@ from controller.calibration.prediction import (
     Predictor,
     each_row,
     reader,
-    stepper,
     substeps,
     with_unknowns,
 )
@@ -41,7 +40,7 @@ from controller.estimation.parameter_set import SLOW_S
 from controller.plantfile.tuning import Tuning
 from plant_io.errors import InputError
 from plant_io.feeds.local_time import clock_at
-from plants.discrete import Buffered, fastest_rate
+from plants.discrete import Buffered, fastest_rate, stepper
 from plants.model import Array, Model, Resolution
 from plants.network.network import SITE_METER
 from plants.plant import Plant

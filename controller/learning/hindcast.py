@@ -5,16 +5,14 @@ that were expected then. It gets the commands that are really applied, so it is 
 shadow mode as in control, and a change of plan is no error.
 """
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 
-import casadi as ca
 import numpy as np
 
 from controller.estimation.estimator import Estimate
-from plants.discrete import Buffered, fastest_rate, runge_kutta
+from plants.discrete import Buffered, fastest_rate, stable_steps, stepper
 from plants.limits import LEADS_S
 from plants.model import Array, Model
 
@@ -23,7 +21,6 @@ JUDGED = 2
 _EVERY_S = 130 * 60.0
 """No divisor of a day, so that each lead time meets every hour."""
 _FORECAST_STEP_S = 900.0
-_STAGES = 3
 _DIVERGED = 1e9
 """The error of a prediction that is not finite."""
 
@@ -65,7 +62,7 @@ class Hindcast:
         model = self.model
         self._rows = [model.output_index[name] for name in self.signals]
         self._outputs = Buffered(model.function(model.values[self._rows]))
-        self._stepper = cache(self._compiled)
+        self._stepper = cache(lambda steps: Buffered(stepper(model, steps)))
         self._rate, self._rest = fastest_rate(model), model.command_vector({})
         self._latches = slice(len(model.inputs) + len(model.unknowns), None)
         # Reserves cover what no forecast can time: a tap, or a grid operator's signal.
@@ -82,7 +79,7 @@ class Hindcast:
     def advance(self, estimate: Estimate, foresee: Callable[[Array], Array]) -> list[Outcome]:
         """Call at each sample. `foresee` gives the expected `d` between times from now."""
         elapsed_s, d_mean = estimate.elapsed_s, estimate.d - estimate.d_change
-        step = self._stepper(max(1, math.ceil(elapsed_s * self._rate / (_STAGES - 1))))
+        step = self._stepper(stable_steps(elapsed_s, self._rate))
         outcomes = []
         for each in self._running:
             row = each.d[min(int((each.age_s + elapsed_s / 2) / _FORECAST_STEP_S), len(each.d) - 1)]
@@ -120,16 +117,3 @@ class Hindcast:
         """The filter follows the sensors, less their noise, and stands in where there is none."""
         actual: Array = (estimate.outputs + estimate.bias)[self._rows]
         return actual
-
-    def _compiled(self, steps: int) -> Buffered:
-        model, duration_s = self.model, ca.SX.sym("duration_s")
-        rates = model.function(model.rates)
-        moved = runge_kutta(
-            lambda x: rates(x, model.u, model.d), model.x, duration_s / steps, _STAGES
-        )
-        step = ca.Function("step", [model.x, model.u, model.d, duration_s], [ca.densify(moved)])
-        x, *held = step.mx_in()
-        end = x
-        for _ in range(steps):
-            end = step(end, *held)
-        return Buffered(ca.Function("sample", [x, *held], [end]))
