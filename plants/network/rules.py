@@ -12,7 +12,6 @@ from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
-from pydantic import Field
 
 from plants.calendar import Calendar
 from plants.components.moist_air import wet_bulb
@@ -26,7 +25,7 @@ from plants.equipment.solar import Collector, Photovoltaics
 from plants.equipment.zone import Zone
 from plants.family import RuleContext, Situation, Tunable
 from plants.network.network import SITE_METER, Network
-from plants.settings import Settings
+from plants.network.rule_settings import RuleSettings
 from plants.thermostat import is_cheap
 
 _ASSUMED_AIR = 5.0
@@ -48,59 +47,6 @@ _BACKUP_COST = 1.4
 _OVERTIME_H = 0.75
 _LEAST_STORE_S = 1800.0
 """A node is a store if it holds so much of its first machine's output."""
-
-
-class RuleSettings(Settings):
-    room_margin: float = Field(default=0.8, ge=-1, le=3)
-    """K inside the comfort band at which thermostats are set, and so half open"""
-    room_band: float = Field(default=0.0, ge=0, le=4)
-    """K between opening and shutting radiators, less for a floor; 0 lets them throttle"""
-    start_rate: float = Field(default=0.4, ge=0.01, le=20)
-    """K an hour of optimum start's ramp at 5 °C outdoors; slower in the cold, and for a floor"""
-    backup_rate: float = Field(default=0.6, ge=0.01, le=20)
-    """the same for the ramp behind which a room calls the backup machines"""
-    backup_margin: float = Field(default=0.3, ge=-2, le=3)
-    """K inside the comfort band at which that ramp ends"""
-    curve_shift: float = Field(default=0.0, ge=-20, le=20)
-    """K beyond the circuits' design curve"""
-    room_gain: float = Field(default=12.0, ge=0, le=40)
-    """K of supply for each K that a room lacks with its valve wide open"""
-    best_first: bool = False
-    """machines start in the order of their rated efficiency, and not in the file's"""
-    stage_k: float = Field(default=4.0, ge=2, le=30)
-    """by which the supply must miss its aim for the second machine; half as much more for each"""
-    supply_margin: float = Field(default=0.2, ge=0, le=0.5)
-    """share of the range inside a load's supply limit at which the first machine must run"""
-    cheap_hours: float = Field(default=8.0, ge=0, le=24)
-    """of each day in which stores are charged"""
-    store_share: float = Field(default=1.0, ge=0, le=1)
-    """of the way to the end of its range to which a load's store is then charged"""
-    charge_h: float = Field(default=2.0, ge=0.25, le=24)
-    """within which enough machines start to fill it"""
-    store_reserve: float = Field(default=0.3, ge=-0.5, le=1)
-    """share of its charge that is to be left when the dear hours end"""
-    load_fall: float = Field(default=0.0, ge=-0.08, le=0.08)
-    """share by which its load usually falls in each of those hours"""
-    cylinder_share: float = Field(default=0.35, ge=0, le=1)
-    """as `store_share`, for a hot water cylinder"""
-    cheap_lift: float = Field(default=0.0, ge=0, le=8)
-    """K by which rooms are heated or cooled ahead in the cheap hours"""
-    cheap_curve: float = Field(default=0.0, ge=0, le=30)
-    """K added to the circuits' supply in those hours"""
-    sun_lift: float = Field(default=0.0, ge=0, le=8)
-    """as `cheap_lift`, while PV has power to spare"""
-    sun_curve: float = Field(default=0.0, ge=0, le=30)
-    """as `cheap_curve`, when PV has the first electric machine's rated power to spare"""
-    sun_start: float = Field(default=0.5, ge=0, le=100)
-    """share of the first electric machine's rated power that PV must have to spare"""
-    electric_share: float = Field(default=1.0, ge=0, le=1)
-    """demand limit: the share of a node's electric machines' capacity that may run"""
-    dear_share: float = Field(default=1.0, ge=0, le=1)
-    """the same outside the cheap hours, on days that have some"""
-    block_h: float = Field(default=0.0, ge=0, le=6)
-    """before the cheap hours in which an SG-Ready machine is blocked"""
-    tower_approach: float = Field(default=4.0, ge=0, le=20)
-    """K above the wet bulb at which a tower holds its water"""
 
 
 def rules(network: Network, settings: RuleSettings, situation: Situation) -> dict[str, float]:
